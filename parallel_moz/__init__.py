@@ -1,0 +1,37 @@
+"""Solvation from the molecular Ornstein-Zernike equation in moment space.
+
+Names are imported on first use, so that the command starts quickly.
+"""
+
+from importlib import import_module
+from typing import Any
+
+__version__ = "0.1.0"
+
+_HOMES = {
+    "solvate": "solvation",
+    "Settings": "settings",
+    "Result": "result",
+    "WarmStart": "calculation",
+    "Solute": "solute.model",
+    "Solvent": "solvent.model",
+    "load_solute": "solute.load",
+    "load_solvent": "solvent.storage",
+    "save_solvent": "solvent.storage",
+    "load_result": "io.result_file",
+    "MozError": "errors",
+    "InputError": "errors",
+    "ConvergenceError": "errors",
+    "RunawayError": "errors",
+}
+__all__ = list(_HOMES)
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _HOMES:
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    return getattr(import_module(f"{__name__}.{_HOMES[name]}"), name)
+
+
+def __dir__() -> list[str]:
+    return [*globals(), *_HOMES]

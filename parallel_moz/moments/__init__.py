@@ -1,0 +1,1 @@
+"""Conformational bases: functions of one molecule's orientation and shape."""

@@ -1,0 +1,160 @@
+// The short-ranged parts of the solute's field, added to the grid points around each atom.
+// See solute/lennard_jones.py and solute/coulomb.py for the formulas.
+#include <math.h>
+
+#include "vector.h"
+
+namespace {
+// This rank's block of a periodic grid whose node 0 is the origin. The last axis is never split.
+struct Patch {
+    const int64_t *shape, *start, *local;
+    const double *spacing;
+};
+
+INLINE long wrap(long i, long n) { return (i % n + n) % n; }
+
+// Calls visit(index, count, x, y, z) for each run of local points along the last axis within
+// `reach` of the atom or its images: (x, y, z) leads from the atom to the run's first point.
+template <class Visit> INLINE void around(const Patch &g, const double *atom, double reach, Visit visit)
+{
+    const double *h = g.spacing;
+    for (long i = ceil((atom[0] - reach) / h[0]); i * h[0] < atom[0] + reach; i++) {
+        const long a = wrap(i, g.shape[0]) - g.start[0];
+        if (a < 0 || a >= g.local[0]) continue;
+        for (long j = ceil((atom[1] - reach) / h[1]); j * h[1] < atom[1] + reach; j++) {
+            const long b = wrap(j, g.shape[1]) - g.start[1];
+            const double x = i * h[0] - atom[0], y = j * h[1] - atom[1];
+            const double left = reach * reach - x * x - y * y;
+            if (b < 0 || b >= g.local[1] || left <= 0) continue;
+            const long last = floor((atom[2] + sqrt(left)) / h[2]);
+            for (long k = ceil((atom[2] - sqrt(left)) / h[2]); k <= last;) {
+                const long c = wrap(k, g.shape[2]), count = smaller<long>(last + 1 - k, g.shape[2] - c);
+                visit((a * g.local[1] + b) * g.shape[2] + c, count, x, y, k * h[2] - atom[2]);
+                k += count;
+            }
+        }
+    }
+}
+
+// field -= A [s^-6 - its Taylor polynomial] - B [s^-3 - its Taylor polynomial], s = (r/reach)^2.
+template <class T>
+void lennard_jones(const Patch &grid, long atoms, const double *positions, const double *repulsion,
+                   const double *dispersion, double reach, T *field)
+{
+    const double step = grid.spacing[2], scale = 1 / (reach * reach);
+    for (long n = 0; n < atoms; n++)
+        around(grid, positions + 3 * n, reach, [&](long at, int count, double x, double y, double z) {
+            for (int k = 0; k < count; k++) {
+                // The floor is far inside the core, and keeps an atom on a node finite.
+                const double s = larger((x * x + y * y + (z + k * step) * (z + k * step)) * scale, 1e-4);
+                const double u = 1 - s, six = 1 / (s * s * s);
+                field[at + k] -= repulsion[n] * (six * six - (1 + u * (6 + u * (21 + u * 56)))) -
+                                 dispersion[n] * (six - (1 + u * (3 + u * (6 + u * 10))));
+            }
+        });
+}
+
+// Racah-normalised real solid harmonics, index l^2 + l + m, by the recurrence of moments/harmonics.py.
+template <class T>
+INLINE void solid_harmonics(int top, const T *up, const T *down, Vector<T> x, Vector<T> y, Vector<T> z,
+                            Vector<T> r2, Vector<T> *out)
+{
+    out[0] = splat(T(1));
+    if (top > 0) out[1] = y, out[2] = z, out[3] = x;
+    for (int l = 2; l <= top; l++) {
+        const int mid = l * l + l, one = l * l - l, two = (l - 2) * (l - 1);
+        for (int m = 1 - l; m < l; m++) {
+            out[mid + m] = up[mid + m] * z * out[one + m];
+            if (m > 1 - l && m < l - 1) out[mid + m] -= down[mid + m] * r2 * out[two + m];
+        }
+        out[mid + l] = up[mid + l] * (x * out[one + l - 1] - y * out[one - l + 1]);
+        out[mid - l] = up[mid + l] * (y * out[one + l - 1] + x * out[one - l + 1]);
+    }
+}
+
+// Moment c gains strength[c] q R_lm(r) B_l(r), with lm = harmonic[c], outside the core.
+// closest[n] becomes the least squared distance from atom n to a point outside the core.
+template <class T>
+void coulomb(const Patch &grid, long atoms, const double *positions, const double *charges,
+             double alpha, double reach, long moments, const int32_t *harmonic, const T *strength,
+             T core, const T *wall, T *field, double *closest)
+{
+    constexpr int LANES = Lanes<T>::count;
+    const long stride = grid.local[0] * grid.local[1] * grid.local[2];
+    int top = 0;
+    for (int c = 0; c < moments; c++) top = larger(top, int(sqrt(harmonic[c] + 0.5)));
+    const int size = (top + 1) * (top + 1);
+    T up[size], down[size];
+    for (int l = 2; l <= top; l++) {
+        for (int m = 1 - l; m < l; m++) {
+            up[l * l + l + m] = (2 * l - 1) / sqrt(l * l - m * m);
+            down[l * l + l + m] = sqrt(((l - 1.0) * (l - 1) - m * m) / (l * l - m * m));
+        }
+        up[l * l + 2 * l] = sqrt((2 * l - 1.0) / (2 * l));
+    }
+    Vector<T> terms[size];
+    Vector<T> *const values = terms;
+    const T *const rise = up, *const fall = down;
+    for (long n = 0; n < atoms; n++) {
+        Vector<T> least = splat(T(reach * reach));
+        around(grid, positions + 3 * n, reach, [&](long at, long count, double x, double y, double z0) {
+            for (long k = 0; k < count; k += LANES) {
+                const long used = smaller<long>(LANES, count - k);
+                Vector<T> open = {}, z = {}, r = {};
+                bool any = false;
+                for (int i = 0; i < used; i++) open[i] = wall[at + k + i] > core, any |= open[i] != 0;
+                if (!any) continue;
+                for (int i = 0; i < LANES; i++) z[i] = z0 + (k + i) * grid.spacing[2];
+                const Vector<T> r2 = larger(T(x * x + y * y) + z * z, splat(T(0.01)));
+                least = open != 0 ? smaller(least, r2) : least;
+                for (int i = 0; i < LANES; i++) r[i] = sqrt(r2[i]);
+                // erfc to 1.5e-7: Abramowitz and Stegun, formula 7.1.26.
+                const Vector<T> t = 1 / (1 + T(0.3275911 * alpha) * r), inverse = 1 / r2;
+                Vector<T> gauss = exponential<T>(larger(T(-alpha * alpha) * r2, splat(T(-60))));
+                gauss *= T(charges[n]) * open;
+                Vector<T> radial = gauss * r * inverse * t *
+                    (T(0.254829592) + t * (T(-0.284496736) + t * (T(1.421413741) +
+                     t * (T(-1.453152027) + t * T(1.061405429)))));
+                gauss *= T(1 / (alpha * sqrt(M_PI)));
+                solid_harmonics<T>(top, rise, fall, splat(T(x)), splat(T(y)), z, r2, values);
+                for (int l = 0; l <= top; l++) {
+                    for (int i = l * l; i < (l + 1) * (l + 1); i++) values[i] *= radial;
+                    gauss *= T(2 * alpha * alpha);
+                    radial = (T(2 * l + 1) * radial + gauss) * inverse;
+                }
+                // Lanes past the run add zero, so only the array's very end needs a short store.
+                const long room = smaller<long>(LANES, stride - at - k);
+                for (int c = 0; c < moments; c++) {
+                    Vector<T> sum;
+                    copy_in<LANES>(&sum, field + c * stride + at + k, room);
+                    sum += strength[c] * values[harmonic[c]];
+                    copy_out<LANES>(field + c * stride + at + k, &sum, room);
+                }
+            }
+        });
+        closest[n] = least[0];
+        for (int i = 1; i < LANES; i++) closest[n] = smaller<double>(closest[n], least[i]);
+    }
+}
+}  // namespace
+
+#define PATCH const int64_t *shape, const int64_t *start, const int64_t *local, const double *spacing
+#define DEFINE(S, T)                                                                               \
+    EXPORT double near_lennard_jones_##S(PATCH, long atoms, const double *positions,               \
+                                         const double *repulsion, const double *dispersion,        \
+                                         double reach, T *field)                                   \
+    {                                                                                              \
+        lennard_jones({shape, start, local, spacing}, atoms, positions, repulsion, dispersion,     \
+                      reach, field);                                                               \
+        return 0;                                                                                  \
+    }                                                                                              \
+    EXPORT double near_coulomb_##S(PATCH, long atoms, const double *positions,                     \
+                                   const double *charges, double alpha, double reach,              \
+                                   long moments, const int32_t *harmonic, const T *strength,       \
+                                   double core, const T *wall, T *field, double *closest)          \
+    {                                                                                              \
+        coulomb<T>({shape, start, local, spacing}, atoms, positions, charges, alpha, reach,        \
+                   moments, harmonic, strength, core, wall, field, closest);                       \
+        return 0;                                                                                  \
+    }
+BOTH_PRECISIONS(DEFINE)

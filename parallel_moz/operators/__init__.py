@@ -1,0 +1,1 @@
+"""Matrix-valued convolution kernels and their algebra."""

@@ -1,0 +1,87 @@
+"""A radial kernel bound to the wavevectors of one rank."""
+
+from __future__ import annotations
+
+from functools import cache
+from weakref import WeakKeyDictionary
+
+import numpy as np
+
+from parallel_moz import native
+from parallel_moz.moments.harmonics import moment_indices, rotation_matrix
+from parallel_moz.operators.radial_kernel import RadialKernel
+from parallel_moz.space.grid import Grid
+
+# It takes y to z, so a rotation about y is a rotation about z between two fixed sparse matrices.
+_TILT = np.array([[1.0, 0, 0], [0, 0, -1], [0, 1, 0]])
+_angles: WeakKeyDictionary[Grid, np.ndarray] = WeakKeyDictionary()
+_tables: WeakKeyDictionary[RadialKernel, tuple[np.ndarray, ...]] = WeakKeyDictionary()
+
+
+class GridKernel:
+    """Convolution on the distributed grid. It stores a few numbers a wavevector, not a matrix."""
+
+    def __init__(self, kernel: RadialKernel, grid: Grid) -> None:
+        self.kernel, self.grid = kernel, grid
+        if grid not in _angles:
+            _angles[grid] = _polar_angles(grid.wavevectors)
+        if kernel not in _tables:
+            _tables[kernel] = _sparse_table(kernel.values)
+        *pattern, table = _tables[kernel]
+        row, fraction = kernel.locate(grid.wavenumbers)
+        self._arguments = (
+            grid.waves,
+            kernel.size,
+            table.shape[1],
+            *_frame_change(kernel.degrees, grid.dtype),
+            *pattern,
+            table.astype(grid.dtype, order="C"),
+            row,
+            fraction.astype(grid.dtype),
+            _angles[grid],
+        )
+
+    def apply(self, spectrum: np.ndarray, out: np.ndarray | None = None) -> np.ndarray:
+        """kernel * spectrum, for a spectrum (M, waves). `out` may be the input itself."""
+        grid = self.grid
+        out = grid.spectrum(self.kernel.size) if out is None else out
+        for array in (spectrum, out):
+            if (array.shape, array.dtype) != ((self.kernel.size, grid.waves), grid.complex_dtype):
+                raise ValueError(f"expected a spectrum of {self.kernel.size} moments on this grid")
+        uniform = self.kernel.uniform @ spectrum[:, grid.uniform]
+        native.call("convolve", grid.dtype, *self._arguments, spectrum, out)
+        out[:, grid.uniform] = uniform
+        return out
+
+
+def _polar_angles(wavevectors: np.ndarray) -> np.ndarray:
+    x, y, z = wavevectors
+    phi, theta = np.arctan2(y, x), np.arctan2(np.hypot(x, y), z)
+    return np.array([np.cos(phi), np.sin(phi), np.cos(theta), np.sin(theta)])
+
+
+def _compressed_rows(present: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    start = np.r_[0, np.cumsum(present.sum(axis=1))]
+    return start.astype(np.int32), np.nonzero(present)[1].astype(np.int32)
+
+
+@cache
+def _frame_change(degrees: tuple[int, ...], dtype: np.dtype) -> tuple[np.ndarray, ...]:
+    arguments = list(moment_indices(degrees)[1:])
+    tilt = rotation_matrix(degrees, _TILT)
+    for matrix in (tilt, tilt.T):
+        present = abs(matrix) > 1e-10
+        arguments += [*_compressed_rows(present), matrix[present].astype(dtype)]
+    return tuple(arguments)
+
+
+def _sparse_table(values: np.ndarray) -> tuple[np.ndarray, ...]:
+    """The pattern of non-zero entries, and a table that holds equal entries once."""
+    largest = abs(values).max(axis=0)
+    present = largest > 1e-13 * np.sqrt(np.outer(largest.max(axis=1), largest.max(axis=0)))
+    entries = values[:, present]
+    weights = np.cos(np.arange(len(values)) ** 2)
+    mantissa, exponent = np.frexp(weights @ entries)
+    signature = np.ldexp(np.round(mantissa, 11), exponent)
+    _, first, column = np.unique(signature, return_index=True, return_inverse=True)
+    return (*_compressed_rows(present), column.astype(np.int32), entries[:, first])

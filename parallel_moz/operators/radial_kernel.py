@@ -1,0 +1,78 @@
+"""An isotropic convolution kernel between moment fields, tabulated against |k|."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from parallel_moz.moments.harmonics import moment_indices, rotation_matrix
+from parallel_moz.moments.rotations import frames_along
+
+
+@dataclass(frozen=True, eq=False)
+class RadialKernel:
+    """A matrix kernel K(k) in the *k-frame*, where it is real and couples only equal |m|.
+
+    With z along k, and each moment's transform multiplied by (-i)^l, the kernel is `values`
+    (wavenumbers, M, M), linear between the ascending `wavenumbers` (1/Å) and constant outside.
+    `uniform` (M, M) acts at k = 0 exactly. It differs from the limit k → 0 by the Coulomb term,
+    which is left out there, as in an Ewald sum with conducting boundaries.
+    """
+
+    degrees: tuple[int, ...]
+    wavenumbers: np.ndarray
+    values: np.ndarray
+    uniform: np.ndarray
+
+    @property
+    def size(self) -> int:
+        """M, the number of moments."""
+        return len(self.uniform)
+
+    def map(self, function: Callable[[np.ndarray], np.ndarray]) -> RadialKernel:
+        """The kernel whose matrices are function(matrices), for a function of stacked matrices."""
+        return replace(self, values=function(self.values), uniform=function(self.uniform[None])[0])
+
+    def locate(self, wavenumbers: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """For each |k|, the row of the table below it and the fraction of the way to the next."""
+        place = np.interp(wavenumbers, self.wavenumbers, np.arange(len(self.wavenumbers)))
+        row = np.minimum(place.astype(np.int32), len(self.wavenumbers) - 2)
+        return row, place - row
+
+    def at(self, wavenumbers: np.ndarray) -> np.ndarray:
+        """The k-frame matrices (n, M, M) at any |k|; at 0 this is the limit, not `uniform`."""
+        row, fraction = self.locate(np.atleast_1d(wavenumbers))
+        share = fraction[:, None, None]
+        return (1 - share) * self.values[row] + share * self.values[row + 1]
+
+    def dense(self, wavevectors: np.ndarray) -> np.ndarray:
+        """The complex matrices (n, M, M) in the laboratory frame, for a few wavevectors (3, n)."""
+        lengths = np.linalg.norm(wavevectors, axis=0)
+        turn = to_k_frame(self.degrees, wavevectors)
+        out = turn.conj().swapaxes(1, 2) @ self.at(lengths) @ turn
+        out[lengths == 0] = self.uniform
+        return out
+
+
+def to_k_frame(degrees: tuple[int, ...], wavevectors: np.ndarray) -> np.ndarray:
+    """The unitary matrices (n, M, M) that take transformed moments into the k-frame."""
+    phase = np.array([1, -1j, -1, 1j])[moment_indices(degrees)[1] % 4]
+    return phase[:, None] * rotation_matrix(degrees, frames_along(wavevectors)).swapaxes(1, 2)
+
+
+def axial_average(degrees: tuple[int, ...], matrices: np.ndarray) -> np.ndarray:
+    """The part of k-frame matrices (..., M, M) that commutes with rotations about k."""
+    m = moment_indices(degrees)[2]
+    partner, sign = np.arange(len(m)) - 2 * m, np.where(m < 0, -1, 1)
+    turned = matrices[..., partner[:, None], partner] * np.outer(sign, sign)
+    return (matrices + turned) / 2 * (abs(m)[:, None] == abs(m))
+
+
+def isotropic_average(degrees: tuple[int, ...], matrices: np.ndarray) -> np.ndarray:
+    """The part of matrices (..., M, M) that commutes with every rotation."""
+    channel, l, m = moment_indices(degrees)
+    alike = (l[:, None] == l) & (m[:, None] == m)
+    same_channel = (channel[:, None] == channel).astype(float)
+    return same_channel @ (matrices * alike) @ same_channel * alike / (2 * l + 1)

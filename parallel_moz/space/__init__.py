@@ -1,0 +1,1 @@
+"""Translational bases. Every MPI and FFT call of the package is made here."""

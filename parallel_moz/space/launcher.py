@@ -1,0 +1,23 @@
+"""What the launcher (mpirun, srun) says about this process, read without starting MPI."""
+
+from __future__ import annotations
+
+import os
+
+_SIZES = ("OMPI_COMM_WORLD_SIZE", "PMI_SIZE", "MV2_COMM_WORLD_SIZE", "SLURM_STEP_NUM_TASKS")
+_RANKS = ("OMPI_COMM_WORLD_RANK", "PMI_RANK", "PMIX_RANK", "MV2_COMM_WORLD_RANK", "SLURM_PROCID")
+
+
+def _first(names: tuple[str, ...]) -> int | None:
+    values = (os.environ.get(name, "") for name in names)
+    return next((int(value) for value in values if value.isdigit()), None)
+
+
+def launched_tasks() -> int | None:
+    """The number of ranks started: 1 with no launcher, None if the launcher does not say."""
+    return _first(_SIZES) or (None if "PMIX_RANK" in os.environ else 1)
+
+
+def launched_rank() -> int:
+    """This process's rank according to the launcher."""
+    return 0 if launched_tasks() == 1 else _first(_RANKS) or 0
