@@ -1,0 +1,1 @@
+"""Bulk liquids: their models, their measured kernels and their files."""

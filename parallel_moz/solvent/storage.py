@@ -1,0 +1,168 @@
+"""Solvent files: one liquid at one or more temperatures. docs/formats.md gives the layout."""
+
+from __future__ import annotations
+
+import json
+from collections.abc import Sequence
+from dataclasses import replace
+from functools import lru_cache
+from pathlib import Path
+
+import h5py
+import numpy as np
+
+from parallel_moz.errors import InputError
+from parallel_moz.moments.harmonic_basis import HarmonicBasis
+from parallel_moz.operators.radial_kernel import RadialKernel
+from parallel_moz.solvent.model import Molecule, Solvent, Species
+from parallel_moz.versioned import reading, writing
+
+FORMAT_VERSION = 1
+DATA = Path(__file__).with_name("data")
+DEFAULT_ORDER = 3
+_SITE_ARRAYS = ("positions", "charges", "sigma", "epsilon")
+
+
+def shipped_solvents() -> list[str]:
+    """The names of the solvents in the package."""
+    return sorted(path.stem for path in DATA.glob("*.h5"))
+
+
+def write_solvent(group: h5py.Group, solvent: Solvent) -> None:
+    """Store one state point in an HDF5 group."""
+    group.attrs.update(
+        name=solvent.name,
+        temperature=solvent.temperature,
+        splitting=solvent.splitting,
+        bridge=json.dumps(dict(solvent.bridge)),
+        provenance=json.dumps(dict(solvent.provenance)),
+    )
+    for index, one in enumerate(solvent.species):
+        part, molecule = group.create_group(f"species/{index}"), one.molecule
+        part.attrs.update(name=molecule.name, density=one.density, degrees=one.basis.degrees)
+        part.attrs["site_names"] = json.dumps(molecule.site_names)
+        part.update({name: getattr(molecule, name) for name in _SITE_ARRAYS})
+        part.update(body=one.basis.body, weights=one.basis.weights)
+    kernel = solvent.short_range
+    entries = np.nonzero(np.triu(abs(kernel.values).max(axis=0)))
+    group.update(wavenumbers=kernel.wavenumbers, uniform=kernel.uniform, entries=np.array(entries))
+    table = kernel.values[:, entries[0], entries[1]].T
+    group.create_dataset("short_range", data=table, compression="gzip" if table.size else None)
+
+
+def read_solvent(group: h5py.Group) -> Solvent:
+    """The state point that `write_solvent` stored."""
+    species = []
+    for index in range(len(group["species"])):
+        part = group[f"species/{index}"]
+        names = tuple(json.loads(part.attrs["site_names"]))
+        molecule = Molecule(part.attrs["name"], names, *(part[name][()] for name in _SITE_ARRAYS))
+        degrees = tuple(part.attrs["degrees"].tolist())
+        basis = HarmonicBasis(degrees, part["body"][()], part["weights"][()])
+        species.append(Species(molecule, basis, float(part.attrs["density"])))
+    wavenumbers, uniform, (rows, columns) = (
+        group[name][()] for name in ("wavenumbers", "uniform", "entries")
+    )
+    values = np.zeros((len(wavenumbers), *uniform.shape))
+    values[:, rows, columns] = values[:, columns, rows] = group["short_range"][()].T
+    degrees = tuple(degree for one in species for degree in one.basis.degrees)
+    return Solvent(
+        group.attrs["name"],
+        float(group.attrs["temperature"]),
+        tuple(species),
+        RadialKernel(degrees, wavenumbers, values, uniform),
+        float(group.attrs["splitting"]),
+        json.loads(group.attrs["bridge"]),
+        json.loads(group.attrs["provenance"]),
+    )
+
+
+def save_solvent(path: str | Path, states: Solvent | Sequence[Solvent]) -> None:
+    """Write a solvent file. The first state is the default; all share one basis."""
+    with writing(path, "solvent", FORMAT_VERSION) as file:
+        for index, state in enumerate([states] if isinstance(states, Solvent) else states):
+            write_solvent(file.create_group(f"states/{index}"), state)
+
+
+def solvent_path(name: str | Path) -> Path:
+    """The file of a shipped solvent's name, or the path as given."""
+    key = str(name).lower().replace("/", "").replace("-", "")
+    if key in shipped_solvents():
+        return DATA / f"{key}.h5"
+    if not Path(name).exists():
+        known = ", ".join(shipped_solvents())
+        raise InputError(f"solvent {str(name)!r} is neither a file nor one of {known}")
+    return Path(name)
+
+
+def solvent_temperatures(name: str | Path) -> list[float]:
+    """The temperatures (K) at which a solvent is stored, the default first."""
+    with reading(solvent_path(name), "solvent", FORMAT_VERSION) as file:
+        states = file["states"]
+        return [float(states[str(index)].attrs["temperature"]) for index in range(len(states))]
+
+
+def read_states(name: str | Path) -> list[Solvent]:
+    """Every stored state, in the basis in which it was measured."""
+    return [_read_state(name, index) for index in range(len(solvent_temperatures(name)))]
+
+
+def _read_state(name: str | Path, index: int) -> Solvent:
+    with reading(solvent_path(name), "solvent", FORMAT_VERSION) as file:
+        return replace(read_solvent(file[f"states/{index}"]), source=solvent_path(name))
+
+
+def load_solvent(
+    name: str | Path = "tip3p", order: int | None = None, temperature: float | None = None
+) -> Solvent:
+    """A shipped solvent or a solvent file, in the multipole basis of order T.
+
+    The default order is 3; a solvent stored with no higher degree keeps its own basis. Between
+    stored temperatures the solvent is interpolated, and beyond them it is refused.
+    """
+    path = solvent_path(name)
+    return _load(path.resolve(), path.stat().st_mtime_ns, order, temperature)
+
+
+@lru_cache(maxsize=8)
+def _load(path: Path, _changed: int, order: int | None, temperature: float | None) -> Solvent:
+    stored = solvent_temperatures(path)
+    wanted = stored[0] if temperature is None else temperature
+    if not min(stored) - 1e-6 <= wanted <= max(stored) + 1e-6:
+        known = f"from {min(stored):g} to" if len(stored) > 1 else "only at"
+        raise InputError(f"{path.stem} is known {known} {max(stored):g} K, not at {wanted:g} K")
+    nearest = int(np.argmin(abs(np.array(stored) - wanted)))
+    exact = abs(stored[nearest] - wanted) <= 1e-6
+    solvent = _read_state(path, nearest) if exact else interpolate(read_states(path), wanted)
+    if order is None and max(solvent.degrees) <= DEFAULT_ORDER:
+        return solvent
+    return solvent.at_order(DEFAULT_ORDER if order is None else order)
+
+
+def interpolate(states: Sequence[Solvent], temperature: float) -> Solvent:
+    """The parabola in 1/T through the three nearest states, for densities and the kernel."""
+    states = sorted(states, key=lambda state: abs(state.temperature - temperature))[:3]
+    nodes = np.array([temperature / state.temperature - 1 for state in states])
+    weights = np.linalg.inv(np.vander(nodes, increasing=True))[0]
+
+    def blend(values: Sequence[float | np.ndarray]) -> np.ndarray:
+        return np.tensordot(weights, np.array(values), 1)
+
+    first = states[0]
+    densities = blend([np.array([one.density for one in state.species]) for state in states])
+    table = first.short_range.wavenumbers
+    direct = RadialKernel(
+        first.degrees,
+        table,
+        blend([state.short_range.at(table) for state in states]),
+        blend([state.short_range.uniform for state in states]),
+    )
+    return replace(
+        first,
+        temperature=temperature,
+        species=tuple(
+            replace(one, density=float(n)) for one, n in zip(first.species, densities, strict=True)
+        ),
+        short_range=direct,
+        bridge={key: float(blend([state.bridge[key] for state in states])) for key in first.bridge},
+    )
