@@ -1,0 +1,95 @@
+"""Thermodynamic quantities of a converged calculation. Energies are in kcal/mol."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+
+import numpy as np
+
+from parallel_moz.calculation import Calculation
+from parallel_moz.solvent.storage import interpolate, read_states
+
+_TEMPERATURE_STEP = 0.5  # K
+
+
+def excess_numbers(calculation: Calculation) -> np.ndarray:
+    """The molecules of each species that the solute gathers, less those on the counter-charge."""
+    numbers, isolation = calculation.functional.excess_numbers(), calculation.field.isolation
+    return numbers - isolation.displaced_numbers() if isolation else numbers
+
+
+def excess_charge(calculation: Calculation) -> float:
+    """The solvent's charge, free and bound, in a large sphere about the solute (e)."""
+    charges = [one.charge for one in calculation.solvent.species]
+    in_box, isolation = (
+        calculation.functional.excess_numbers() @ charges,
+        calculation.field.isolation,
+    )
+    return float(in_box - isolation.displaced_charge if isolation else in_box)
+
+
+def partial_molar_volume(calculation: Calculation, numbers: np.ndarray) -> float:
+    """Kirkwood and Buff's κkT (1 - n ĉ(0)) in Å³, where ĉ(0) = Q⁻¹(0) ΔF(0)."""
+    solvent = calculation.solvent
+    densities = solvent.bulk_moments[solvent.numbers]
+    stiffness = 1 - (solvent.short_range.uniform @ solvent.bulk_moments)[solvent.numbers]
+    return float((1 - stiffness @ numbers) / (stiffness @ densities))
+
+
+def solute_solvent_energy(calculation: Calculation, moments: np.ndarray) -> float:
+    """The mean interaction energy: the free energy's derivative by a factor on the whole field."""
+    field = calculation.field
+    energy = -calculation.solvent.kt * calculation.grid.inner(field.values, moments)
+    if field.isolation:
+        energy += 2 * field.isolation.lattice + field.isolation.convention
+    return energy
+
+
+def entropy_and_enthalpy(calculation: Calculation, free_energy: float) -> dict[str, float]:
+    """-T ΔS = T ∂ΔG/∂T at constant pressure, and ΔH; empty if the solvent has one temperature.
+
+    The functional is stationary, so it is only evaluated, not solved, at nearby temperatures.
+    """
+    solvent, field = calculation.solvent, calculation.field
+    states = read_states(solvent.source) if solvent.source else []
+    if len(states) < 2 or calculation.constraint:
+        return {}
+    temperatures = solvent.temperature + np.array([-_TEMPERATURE_STEP, _TEMPERATURE_STEP])
+    energies = []
+    for temperature in temperatures.tolist():
+        other = interpolate(states, temperature).in_bases([s.basis for s in solvent.species])
+        parts = (field.solute, other, field.placement, calculation.settings, calculation.extra)
+        nearby = Calculation(calculation.grid, *parts)
+        if field.coulomb:
+            nearby.charge()
+        reaction = calculation.reaction * (solvent.temperature / temperature)
+        energy = nearby.functional.evaluate(reaction, nearby.reaction)
+        energies.append(other.kt * energy + nearby.field.correction)
+    entropic = solvent.temperature * (energies[1] - energies[0]) / (2 * _TEMPERATURE_STEP)
+    return {"enthalpy": free_energy - entropic, "minus_t_entropy": entropic}
+
+
+def pressure_corrections(calculation: Calculation) -> dict[str, float]:
+    """The free energy without the bridge, less P V (PC), and less (P - n kT) V (PC+).
+
+    P is that functional's spurious bulk pressure, and V the volume that the solute empties.
+    """
+    solvent, field = calculation.solvent, calculation.field
+    settings = replace(calculation.settings, bridge=False, ensemble="grand", molecules=None)
+    bare = Calculation(
+        calculation.grid, field.solute, solvent, field.placement, settings, calculation.extra
+    )
+    if field.coulomb:
+        bare.charge()
+    bare.reaction[...] = calculation.reaction
+    bare.progress, bare.store = calculation.progress, calculation.store
+    raw = bare.solve("bridgeless")
+    calculation.history += bare.history
+    calculation.evaluations += bare.evaluations
+    volume = -float(excess_numbers(bare).sum()) / solvent.density
+    corrected = raw - solvent.kt * solvent.hnc_pressure * volume
+    return {
+        "raw": raw,
+        "pc": corrected,
+        "pc_plus": corrected + solvent.kt * solvent.density * volume,
+    }

@@ -1,0 +1,180 @@
+"""One solute on one grid: its field, its functional, and the solves that are run on them."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Sequence
+from typing import Protocol
+
+import numpy as np
+
+from parallel_moz.errors import ConvergenceError
+from parallel_moz.functional.bridge import Bridge
+from parallel_moz.functional.closures import DEFAULT_CAP, closure_named
+from parallel_moz.functional.constraint import NumberConstraint
+from parallel_moz.functional.excess import Excess
+from parallel_moz.functional.functional import Functional
+from parallel_moz.functional.ideal import make_ideal
+from parallel_moz.functional.term import Term
+from parallel_moz.settings import Settings
+from parallel_moz.solute.coulomb import periodic_green
+from parallel_moz.solute.field import ExtraPotential, SoluteField
+from parallel_moz.solute.model import Solute
+from parallel_moz.solute.placement import Placement, place, place_periodic
+from parallel_moz.solvent.model import Solvent
+from parallel_moz.solvers.driver import minimise
+from parallel_moz.solvers.monitor import Monitor, Step
+from parallel_moz.space.grid import Grid
+from parallel_moz.space.team import Team
+
+# The first guess screens charges smeared by this Ewald parameter (1/Å) as a conductor would.
+_SCREENED_SPLITTING = 0.75
+_MULTIPLIER_STEPS = 25
+
+
+class StateStore(Protocol):
+    """Keeps the unknown γ of each stage: a checkpoint, or the frame before. Collective."""
+
+    def restore(self, stage: str, grid: Grid, reaction: np.ndarray) -> bool:
+        """Fill `reaction` with the stage's last state, and say whether there was one."""
+
+    def update(self, stage: str, grid: Grid, reaction: np.ndarray, converged: bool) -> None:
+        """Called with each better state, and once more with the converged one."""
+
+
+class WarmStart:
+    """A `StateStore` in memory: pass one to each `solvate` call along a trajectory."""
+
+    def __init__(self) -> None:
+        self._states: dict[str, tuple[tuple, np.ndarray]] = {}
+
+    @staticmethod
+    def _key(grid: Grid, reaction: np.ndarray) -> tuple:
+        return grid.shape, tuple(grid.lengths), grid.process_grid, len(reaction)
+
+    def restore(self, stage: str, grid: Grid, reaction: np.ndarray) -> bool:
+        key, state = self._states.get(stage, (None, reaction))
+        if key == self._key(grid, reaction):
+            reaction[...] = state
+        return key == self._key(grid, reaction)
+
+    def update(self, stage: str, grid: Grid, reaction: np.ndarray, converged: bool) -> None:
+        if converged:
+            self._states[stage] = (self._key(grid, reaction), reaction.copy())
+
+
+def placement_for(solute: Solute, settings: Settings) -> Placement:
+    """The box and grid that these settings give a solute."""
+    if settings.periodic:
+        return place_periodic(solute, settings.spacing, settings.box)
+    return place(solute, settings.spacing, settings.buffer, settings.box, settings.align)
+
+
+def grid_for(placement: Placement, settings: Settings, team: Team) -> Grid:
+    """The distributed grid of a placement."""
+    return Grid(
+        placement.shape,
+        placement.lengths,
+        comm=team,
+        dtype=np.float32 if settings.precision == "single" else np.float64,
+        backend=settings.backend,
+        threads=settings.threads,
+    )
+
+
+def build_functional(
+    grid: Grid,
+    solvent: Solvent,
+    field: np.ndarray,
+    settings: Settings,
+    extra_terms: Sequence[Term] = (),
+) -> Functional:
+    """The functional that the settings describe, in any external field."""
+    closure = settings.closure
+    if isinstance(closure, str):
+        closure = closure_named(closure, solvent.bridge.get("cap", DEFAULT_CAP))
+    ideals = [make_ideal(s, closure, settings.quadrature, grid.threads) for s in solvent.species]
+    terms: list[Term] = [Excess(grid, solvent), *extra_terms]
+    if settings.bridge and solvent.bridge:
+        terms.append(Bridge(grid, solvent))
+    return Functional(grid, solvent, field, ideals, terms)
+
+
+class Calculation:
+    """It starts with the solute uncharged and γ = 0. Each `solve` starts from the one before."""
+
+    def __init__(
+        self,
+        grid: Grid,
+        solute: Solute,
+        solvent: Solvent,
+        placement: Placement,
+        settings: Settings,
+        extra: ExtraPotential | None = None,
+    ) -> None:
+        self.grid, self.solvent, self.settings, self.extra = grid, solvent, settings, extra
+        self.field = SoluteField(grid, solute, solvent, placement, extra)
+        self.functional = build_functional(grid, solvent, self.field.values, settings)
+        self.constraint = None
+        if settings.ensemble == "canonical":
+            self.constraint = NumberConstraint(grid, solvent, settings.molecules)
+            self.functional.terms.append(self.constraint)
+        self.reaction = grid.spectrum(solvent.size)
+        self.history: list[Step] = []
+        self.evaluations = 0
+        self.progress: Callable[[Step], None] | None = None
+        self.store: StateStore | None = None
+
+    def charge(self) -> None:
+        """Turn the solute's charges on, and guess the solvent's answer to them."""
+        coulomb = self.field.charge(self.settings.ewald)
+        potential = periodic_green(self.grid, _SCREENED_SPLITTING) * coulomb.charge
+        if self.field.isolation:
+            potential += self.field.isolation.potential
+        potential[self.grid.uniform] = 0
+        for index, coupling in coulomb.couplings():
+            self.reaction[index] -= coupling * potential
+
+    def solve(self, stage: str, tolerance: float | None = None) -> float:
+        """Minimise the functional, and return the free energy in kcal/mol."""
+        if self.store:
+            self.store.restore(stage, self.grid, self.reaction)
+        tolerance = tolerance or self.settings.tol
+        energy = self._minimise(stage, tolerance)
+        if self.constraint:
+            energy = self._fix_number(self.constraint, stage, tolerance, energy)
+        if self.store:
+            self.store.update(stage, self.grid, self.reaction, True)
+        return self.solvent.kt * energy + self.field.correction
+
+    def _minimise(self, stage: str, tolerance: float) -> float:
+        def observe(step: Step, reaction: np.ndarray) -> None:
+            if self.progress:
+                self.progress(step)
+            if self.store:
+                self.store.update(stage, self.grid, reaction, False)
+
+        monitor = Monitor(self.functional, stage, tolerance, self.settings.max_evaluations, observe)
+        energy = minimise(monitor, self.reaction, self.settings.solver)
+        self.history += monitor.history
+        self.evaluations += monitor.evaluations
+        return energy
+
+    def _fix_number(
+        self, constraint: NumberConstraint, stage: str, tolerance: float, energy: float
+    ) -> float:
+        """The secant method on ν. The energy is stationary in ν: its error is of second order."""
+        slope = constraint.bulk_slope
+        for _ in range(_MULTIPLIER_STEPS):
+            before = constraint.surplus
+            if abs(before) <= 10 * tolerance * math.sqrt(constraint.bulk_slope):
+                return energy
+            change = float(np.clip(-before / slope, -1, 1))
+            constraint.multiplier += change
+            tight = max(tolerance / 10, min(tolerance, 30 * self.grid.rounding))
+            energy = self._minimise(stage, tight)
+            measured = (constraint.surplus - before) / change
+            slope = measured if measured > 0.1 * slope else slope
+        raise ConvergenceError(
+            f"the {stage} solve found no multiplier for this number of molecules"
+        )

@@ -1,0 +1,22 @@
+"""The arguments that name a solute."""
+
+from __future__ import annotations
+
+import argparse
+from typing import TYPE_CHECKING
+
+if TYPE_CHECKING:
+    from parallel_moz.solute.model import Solute
+
+
+def add_input_arguments(parser: argparse.ArgumentParser) -> None:
+    """The files, and the flags that say how to read them."""
+    parser.add_argument("topology", help="an Amber prmtop file, or example:ethanol")
+    parser.add_argument("coordinates", nargs="?", help="default: the file beside the topology")
+
+
+def read_input(options: argparse.Namespace) -> Solute:
+    """The solute that the arguments name. Call it on one rank."""
+    from parallel_moz.solute.load import load_solute
+
+    return load_solute(options.topology, options.coordinates)

@@ -1,0 +1,1 @@
+"""The density functional, one file a term."""

@@ -1,0 +1,129 @@
+"""The whole functional, as the solvers see it.
+
+    βΔΩ[γ] = ⟨γ, F⟩ - log Z₁(φ + γ) + Σ terms[F],    F = ∂ log Z₁/∂φ
+
+Its derivative by F is the residual r = γ + Σ ∂term/∂F, which is γ - C * ΔF without a bridge. The
+unknown γ is a spectrum, so an evaluation takes 2M transforms and preconditioning takes none.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+from functools import cached_property, lru_cache
+
+import numpy as np
+
+from parallel_moz.functional.ideal import Ideal
+from parallel_moz.functional.term import Term
+from parallel_moz.operators.grid_kernel import GridKernel
+from parallel_moz.operators.radial_kernel import RadialKernel
+from parallel_moz.solvent.model import Solvent
+from parallel_moz.space.grid import Grid
+
+# The Jacobian is I - CR in the bulk and I in the core; the preconditioner lies between them.
+_BULK_SHARE = 0.3
+# The residual is per molecule, counting at least this many, so that in any ordinary box the
+# tolerance bounds the error of the free energy itself.
+_LEAST_MOLECULES = 1e4
+
+
+@lru_cache(maxsize=8)
+def _preconditioner(solvent: Solvent) -> RadialKernel:
+    scaled = _BULK_SHARE * solvent.self_correlation
+    return solvent.direct.map(lambda c: np.linalg.inv(np.eye(solvent.size) - c * scaled))
+
+
+class Functional:
+    """One solvent in the external field `field` (M, *local_shape). Every call is collective.
+
+    After `evaluate`, `excess` holds the spectrum of F - F₀, and `crowding` the largest number of
+    molecules in one grid cell.
+    """
+
+    def __init__(
+        self,
+        grid: Grid,
+        solvent: Solvent,
+        field: np.ndarray,
+        ideals: Sequence[Ideal],
+        terms: Sequence[Term],
+    ) -> None:
+        self.grid, self.solvent, self.field, self.terms = grid, solvent, field, list(terms)
+        self._ideals = list(zip(ideals, solvent.blocks, strict=True))
+        self._work, self.excess = grid.field(solvent.size), self.vectors(1)[0]
+        self.crowding = 0.0
+
+    def vectors(self, count: int) -> np.ndarray:
+        return self.grid.spectrum(count, self.solvent.size)
+
+    def inners(self, rows: np.ndarray, vector: np.ndarray) -> np.ndarray:
+        return self.grid.inners(rows, vector)
+
+    def norm(self, residual: np.ndarray) -> float:
+        density = self.solvent.density
+        molecules = max(density * self.grid.volume, _LEAST_MOLECULES)
+        return math.sqrt(density * self.grid.inner(residual, residual) / molecules)
+
+    def noise(self, energy: float) -> float:
+        molecules = self.solvent.density * self.grid.volume
+        return 8 * self.grid.rounding * (molecules + 10 * abs(energy))
+
+    def _respond(self, reaction: np.ndarray, energy_map: np.ndarray | None = None) -> float:
+        """Leave F - F₀ in the work field, and return this rank's ideal energy."""
+        work = self.grid.backward(reaction, self._work)
+        sums = [ideal.evaluate(self.field[b], work[b], energy_map) for ideal, b in self._ideals]
+        return self.grid.cell_volume * sum(sums)
+
+    def evaluate(self, reaction: np.ndarray, residual: np.ndarray) -> float:
+        grid = self.grid
+        energy = float(grid.team.sum(self._respond(reaction)))
+        peak = max(self._work[index].max() for index in self.solvent.numbers)
+        self.crowding = float(grid.team.max(peak)) * min(grid.cell_volume, 1.0)
+        grid.forward(self._work, self.excess)
+        residual[...] = reaction
+        with np.errstate(over="ignore", invalid="ignore"):  # the solvers reject such a step
+            return energy + sum(term.add_gradient(self.excess, residual) for term in self.terms)
+
+    @cached_property
+    def _inverse_jacobian(self) -> GridKernel:
+        return GridKernel(_preconditioner(self.solvent), self.grid)
+
+    def precondition(self, residual: np.ndarray, out: np.ndarray) -> None:
+        self._inverse_jacobian.apply(residual, out)
+
+    @cached_property
+    def _linearised_at(self) -> np.ndarray:
+        return self.grid.field(self.solvent.size)
+
+    def linearise(self, reaction: np.ndarray) -> None:
+        self.grid.backward(reaction, self._linearised_at)
+
+    def ideal_hessian(self, direction: np.ndarray, out: np.ndarray) -> None:
+        work = self.grid.backward(direction, self._work)
+        for ideal, block in self._ideals:
+            ideal.hessian(self.field[block], self._linearised_at[block], work[block])
+        self.grid.forward(work, out)
+
+    def add_coupling(self, change: np.ndarray, out: np.ndarray) -> None:
+        for term in self.terms:
+            term.add_hessian(change, out)
+
+    def excess_numbers(self) -> np.ndarray:
+        """∫ (n - n₀) dr of each species, at the last evaluation."""
+        uniform = self.excess[self.solvent.numbers, self.grid.uniform].real.sum(axis=1)
+        return self.grid.team.sum(uniform) * math.sqrt(self.grid.volume)
+
+    def fields(self, reaction: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """F (Å⁻³) and the free-energy density (kT/Å³), at the γ of the last evaluation.
+
+        F takes over the work field, so that the largest array is never held twice.
+        """
+        density = self.grid.field()
+        self._respond(reaction, density)
+        for term in self.terms:
+            term.add_density(self.excess, density)
+        moments, self._work = self._work, self.grid.field(self.solvent.size)
+        for index, one in zip(self.solvent.numbers, self.solvent.species, strict=True):
+            np.maximum(moments[index] + one.density, 0, out=moments[index])
+        return moments, density

@@ -1,0 +1,139 @@
+"""The ideal term, through its dual variable.
+
+With t = (φ + γ) · f for each orientation, and ⟨⟩ the average over orientations and conformers,
+
+    log Z₁ = n ⟨Z(t) - 1⟩,    F = n ⟨g(t) f⟩,    energy density = γ · F - log Z₁.
+
+F is always a possible density, and no logarithm is taken.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from concurrent.futures import ThreadPoolExecutor
+from functools import lru_cache
+from typing import Protocol
+
+import numpy as np
+
+from parallel_moz import native
+from parallel_moz.functional.closures import Closure, PartialSeries
+from parallel_moz.moments.harmonic_basis import HarmonicBasis, fingerprint
+from parallel_moz.moments.harmonics import moment_indices
+from parallel_moz.solute.field import CORE
+from parallel_moz.solvent.model import Species
+
+# HNC continues linearly from here, far beyond any solution, so that a runaway stays finite.
+_LARGEST_EXPONENT = 40.0
+_CHUNK = 2048
+
+
+class Ideal(Protocol):
+    """One species' ideal term. Arrays are this rank's fields (moments, *local_shape)."""
+
+    def evaluate(
+        self, field: np.ndarray, work: np.ndarray, energy_map: np.ndarray | None = None
+    ) -> float:
+        """Replace γ in `work` by F - F₀; return the sum over points of the energy density."""
+
+    def hessian(self, field: np.ndarray, reaction: np.ndarray, work: np.ndarray) -> None:
+        """Replace v in `work` by (∂F/∂γ) v, at γ = `reaction`."""
+
+
+def make_ideal(species: Species, closure: Closure, degree: int | None, threads: int = 1) -> Ideal:
+    """The ideal term on a quadrature of this degree; by default the least that is exact for R."""
+    degree = degree or max(7, 2 * max(species.basis.degrees) + 1)
+    if isinstance(closure, PartialSeries):
+        return CompiledIdeal(species, closure, degree, threads)
+    return ArrayIdeal(species, closure, degree)
+
+
+@lru_cache(maxsize=16)
+def _paired_rule(
+    basis: HarmonicBasis, degree: int
+) -> tuple[int, np.ndarray, np.ndarray, np.ndarray]:
+    """The quadrature as pairs of nodes related by inversion; a node with no twin gets weight 0.
+
+    Returns the count of even moments, the moments' order (even first), the nodes and the weights.
+    """
+    values, weights = basis.quadrature(degree)
+    odd = moment_indices(basis.degrees)[1] % 2
+    place = {key: index for index, key in enumerate(fingerprint(values))}
+    twins = np.array([place.get(key, -1) for key in fingerprint(values * (1 - 2 * odd))])
+    index = np.arange(len(values))
+    twins[(twins == index) | (twins[twins] != index)] = -1
+    kept = twins < index
+    paired = np.column_stack([weights, np.where(twins >= 0, weights[twins], 0.0)])
+    order = np.argsort(odd, kind="stable").astype(np.int32)
+    return int((odd == 0).sum()), order, values[kept][:, order], paired[kept]
+
+
+class CompiledIdeal:
+    """The built-in closures, in the compiled kernel."""
+
+    def __init__(self, species: Species, closure: PartialSeries, degree: int, threads: int) -> None:
+        self._rule, self._threads = _paired_rule(species.basis, degree), threads
+        threshold = float(min(closure.threshold, _LARGEST_EXPONENT))
+        self._constants = (threshold, closure.terms, float(species.density), CORE)
+
+    def _sweep(self, *arrays: np.ndarray | None, field: np.ndarray) -> float:
+        even, order, *tables = self._rule
+        nodes, weights = (np.ascontiguousarray(table, field.dtype) for table in tables)
+        rule, points = (len(field), even, len(nodes), order, nodes, weights), field[0].size
+        step = -(-points // self._threads)
+
+        def run(start: int) -> float:
+            pointers = [a if a is None else native.address(a, start) for a in (field, *arrays)]
+            span = (min(step, points - start), points)
+            return native.call("ideal", field.dtype, *span, *rule, *self._constants, *pointers)
+
+        if self._threads == 1:
+            return run(0)
+        with ThreadPoolExecutor(self._threads) as pool:
+            return sum(pool.map(run, range(0, points, step)))
+
+    def evaluate(
+        self, field: np.ndarray, work: np.ndarray, energy_map: np.ndarray | None = None
+    ) -> float:
+        return self._sweep(work, work, energy_map, field=field)
+
+    def hessian(self, field: np.ndarray, reaction: np.ndarray, work: np.ndarray) -> None:
+        self._sweep(reaction, work, None, field=field)
+
+
+class ArrayIdeal:
+    """Any closure, by blocked matrix products."""
+
+    def __init__(self, species: Species, closure: Closure, degree: int) -> None:
+        self._closure, self._density = closure, species.density
+        self._nodes, self._weights = species.basis.quadrature(degree)
+
+    def _blocks(
+        self, field: np.ndarray, reaction: np.ndarray
+    ) -> Iterator[tuple[slice, list[np.ndarray]]]:
+        """Runs of points, with the weighted n Z, n g and n g' of each node and point."""
+        field, reaction = (array.reshape(len(field), -1) for array in (field, reaction))
+        for start in range(0, field.shape[1], _CHUNK):
+            part = slice(start, start + _CHUNK)
+            is_open = field[0, part] > CORE
+            t = self._nodes @ ((field[:, part] + reaction[:, part]) * is_open)
+            weights = self._density * np.outer(self._weights, is_open)
+            yield part, [weights * value for value in self._closure(t)]
+
+    def evaluate(
+        self, field: np.ndarray, work: np.ndarray, energy_map: np.ndarray | None = None
+    ) -> float:
+        flat, total = work.reshape(len(work), -1), 0.0
+        for part, (z, g, _) in self._blocks(field, work):
+            moments = self._nodes.T @ g
+            energy = (flat[:, part] * moments).sum(axis=0) - z.sum(axis=0) + self._density
+            moments[0] -= self._density
+            flat[:, part], total = moments, total + float(energy.sum())
+            if energy_map is not None:
+                energy_map.reshape(-1)[part] += energy
+        return total
+
+    def hessian(self, field: np.ndarray, reaction: np.ndarray, work: np.ndarray) -> None:
+        flat = work.reshape(len(work), -1)
+        for part, (_, _, slope) in self._blocks(field, reaction):
+            flat[:, part] = self._nodes.T @ (slope * (self._nodes @ flat[:, part]))

@@ -1,0 +1,25 @@
+"""What a non-ideal term of the functional provides."""
+
+from __future__ import annotations
+
+from typing import Protocol
+
+import numpy as np
+
+
+class Term(Protocol):
+    """A functional of ΔF = F - F₀, in kT. It is bound to its grid, and every call is collective.
+
+    `excess`, `change` and `out` are spectra (M, waves).
+    """
+
+    name: str
+
+    def add_gradient(self, excess: np.ndarray, out: np.ndarray) -> float:
+        """Add the derivative by F to `out`, and return the term's value."""
+
+    def add_hessian(self, change: np.ndarray, out: np.ndarray) -> None:
+        """Add the second derivative times `change`, at the point of the last `add_gradient`."""
+
+    def add_density(self, excess: np.ndarray, out: np.ndarray) -> None:
+        """Add to a field (*local_shape) a density whose integral is the term's value."""

@@ -1,0 +1,70 @@
+"""The terms that turn a periodic solution into that of one solute in an endless solvent.
+
+A net charge is neutralised by smooth sheets on the faces of the box. Unlike a uniform background
+they lie wholly in bulk solvent, whose linear response to them is known and is taken out again.
+With χ = 1 - 1/ε, G the periodic Coulomb kernel, s the solute's charge and w the sheets':
+
+    ΔG = ΔΩ[s + w] + χ (E_images + ⟨s, G w⟩) + ½ ⟨w, χ(k) G w⟩ + q Φ
+
+Φ = (2π/3) Σ n Σ q d² is the potential that the second moments of the solvent's molecules add.
+"""
+
+from __future__ import annotations
+
+import numpy as np
+
+from parallel_moz.solute.coulomb import Coulomb, periodic_green
+from parallel_moz.solute.images import image_energy
+from parallel_moz.solvent.model import Solvent, charge_form
+from parallel_moz.units import COULOMB
+
+_SHEET_WIDTH = 1.8  # Å
+
+
+def convention_potential(solvent: Solvent) -> float:
+    """Φ in kcal/mol/e: the mean potential of an Ewald simulation is zero if it is included."""
+    moments = sum(one.density * one.second_moment for one in solvent.species)
+    return 2 * np.pi / 3 * COULOMB * moments
+
+
+class Isolation:
+    """The sheets of counter-charge, and the corrections to the free energy (kcal/mol)."""
+
+    def __init__(self, coulomb: Coulomb) -> None:
+        grid, solute, self.solvent = coulomb.grid, coulomb.solute, coulomb.solvent
+        self.net_charge = solute.net_charge
+        on_an_axis = np.count_nonzero(grid.wavevectors, axis=0) <= 1
+        # Each pair of faces carries the same charge per area.
+        areas = 1 / grid.lengths / (1 / grid.lengths).sum()
+        share = (areas @ (grid.wavevectors != 0)) * on_an_axis
+        share[grid.uniform] = 1
+        profile = share * np.exp(-((grid.wavenumbers * _SHEET_WIDTH) ** 2) / 2)
+        profile *= np.where(grid.wavevectors[2] > 0, np.sqrt(2), 1) / np.sqrt(grid.volume)
+        #: The spectra of the sheets' charge and of their potential.
+        self.charge = (-self.net_charge * profile).astype(grid.complex_dtype)
+        self.potential = periodic_green(grid) * self.charge
+
+        self.screening = float(self.solvent.susceptibility[0])
+        table = (self.solvent.short_range.wavenumbers, self.solvent.susceptibility)
+        screened = (np.interp(grid.wavenumbers, *table) * self.charge).astype(grid.complex_dtype)
+        images, gradient = image_energy(coulomb.positions, solute.charges, grid.lengths)
+        direct = images + grid.inner(coulomb.charge, self.potential)
+        #: Quadratic and linear in the solute's charges.
+        self.lattice = COULOMB * (
+            self.screening * direct + grid.inner(screened, self.potential) / 2
+        )
+        self.convention = self.net_charge * convention_potential(self.solvent)
+        #: The gradient of the image energy; the sheets' force comes with `Coulomb.gradient`.
+        self.image_gradient = COULOMB * self.screening * gradient
+
+    def displaced_numbers(self) -> np.ndarray:
+        """The molecules of each species that the sheets draw in: Q φ as k → 0."""
+        solvent = self.solvent
+        k = solvent.short_range.wavenumbers[1:2]
+        field = 4 * np.pi * COULOMB / solvent.kt * self.net_charge * charge_form(solvent.species, k)
+        return (solvent.response.values[1] @ field[0] / k**2)[solvent.numbers]
+
+    @property
+    def displaced_charge(self) -> float:
+        """The solvent charge that gathers on the sheets, in e."""
+        return self.screening * self.net_charge

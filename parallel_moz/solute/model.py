@@ -1,0 +1,78 @@
+"""A rigid solute: point charges and Lennard-Jones sites."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+
+from parallel_moz.errors import InputError
+
+COMBINING_RULES = ("lorentz-berthelot", "geometric")
+
+
+@dataclass(frozen=True, eq=False)
+class Solute:
+    """Atoms with positions (atoms, 3) and sigma in Å, charges in e and epsilon in kcal/mol.
+
+    `cell` holds the edges and angles of the periodic cell that came with the coordinates, if any.
+    """
+
+    positions: np.ndarray
+    charges: np.ndarray
+    sigma: np.ndarray
+    epsilon: np.ndarray
+    names: tuple[str, ...] = ()
+    atomic_numbers: np.ndarray = field(default_factory=lambda: np.empty(0, int))
+    name: str = "solute"
+    cell: np.ndarray | None = None
+    combining_rule: str = "lorentz-berthelot"
+
+    def __post_init__(self) -> None:
+        count = np.size(self.charges)
+        if count == 0:
+            raise InputError(f"{self.name} has no atoms")
+        names = tuple(self.names) or tuple(f"X{index + 1}" for index in range(count))
+        numbers = self.atomic_numbers if len(self.atomic_numbers) else np.zeros(count)
+        object.__setattr__(self, "names", names)
+        object.__setattr__(self, "atomic_numbers", np.array(numbers, int))
+        if not len(names) == len(numbers) == count:
+            raise InputError(f"{self.name} needs a name and an atomic number for {count} atoms")
+        for key in ("positions", "charges", "sigma", "epsilon"):
+            self._adopt(key, (count, 3) if key == "positions" else (count,))
+        if self.combining_rule not in COMBINING_RULES:
+            raise InputError(f"the combining rule must be one of {', '.join(COMBINING_RULES)}")
+
+    def _adopt(self, key: str, shape: tuple[int, ...]) -> None:
+        values = np.array(getattr(self, key), float, order="C", ndmin=len(shape))
+        if values.shape != shape:
+            raise InputError(f"{self.name}: {key} has shape {values.shape}, but needs {shape}")
+        bad, fault = ~np.isfinite(values), "is not a finite number"
+        if not bad.any() and key in ("sigma", "epsilon"):
+            bad, fault = values < 0, "is negative"
+        if bad.any():
+            what = {"positions": "a coordinate", "charges": "the charge"}.get(key, key)
+            raise InputError(f"{self.name}: {what} of {self.label(np.nonzero(bad)[0][0])} {fault}")
+        object.__setattr__(self, key, values)
+
+    def __len__(self) -> int:
+        return len(self.charges)
+
+    def label(self, index: int | np.integer) -> str:
+        """An atom as a message names it."""
+        return f"atom {index + 1} ({self.names[index]})"
+
+    @property
+    def net_charge(self) -> float:
+        """In e."""
+        return float(self.charges.sum())
+
+    def moved_to(self, positions: np.ndarray) -> Solute:
+        """The same atoms at other positions."""
+        return replace(self, positions=positions)
+
+    def mixed_with(self, sigma: float, epsilon: float) -> tuple[np.ndarray, np.ndarray]:
+        """Each atom's sigma and epsilon with a solvent site."""
+        geometric = self.combining_rule == "geometric"
+        size = np.sqrt(self.sigma * sigma) if geometric else (self.sigma + sigma) / 2
+        return size, np.sqrt(self.epsilon * epsilon)

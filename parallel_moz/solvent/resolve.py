@@ -1,0 +1,22 @@
+"""From a solvent's name and the settings to the liquid that is solved for."""
+
+from __future__ import annotations
+
+from pathlib import Path
+
+from parallel_moz.errors import InputError
+from parallel_moz.settings import Settings
+from parallel_moz.solvent.model import Solvent
+from parallel_moz.solvent.storage import load_solvent
+
+
+def resolve_solvent(solvent: Solvent | str | Path, settings: Settings) -> Solvent:
+    """The solvent at the order and temperature of the settings."""
+    if not isinstance(solvent, Solvent):
+        return load_solvent(solvent, settings.order, settings.temperature)
+    if settings.temperature not in (None, solvent.temperature):
+        raise InputError(
+            f"this {solvent.name} is at {solvent.temperature:g} K: "
+            "pass its name, or give load_solvent the temperature"
+        )
+    return solvent if settings.order is None else solvent.at_order(settings.order)

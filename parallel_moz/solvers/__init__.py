@@ -1,0 +1,1 @@
+"""Minimisers. They see a functional and an inner product, nothing else."""

@@ -1,0 +1,50 @@
+"""The MOZ fixed-point iteration x ← x - β P r, with Anderson's mixing of the last few steps."""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+
+from parallel_moz import native
+from parallel_moz.solvers.monitor import Monitor
+
+MIXING = 0.25
+DEPTH = 6
+_PATIENCE = 30  # evaluations without a smaller residual
+_RESTARTS = 5
+
+
+def anderson(monitor: Monitor, x: np.ndarray, depth: int = DEPTH) -> bool:
+    """Iterate x in place. If it stalls, leave the lowest point in x and return False."""
+    problem = monitor.problem
+    # Each slot holds a preconditioned residual, and the point that a plain step would reach.
+    steps, targets, (best,) = problem.vectors(depth), problem.vectors(depth), problem.vectors(1)
+    gram, best[...] = np.zeros((depth, depth)), x
+    mixing, stored, restarts, idle = MIXING, 0, 0, 0
+    least = residual_at_best = math.inf
+    while restarts <= _RESTARTS and idle < _PATIENCE:
+        slot = stored % depth
+        step = monitor.evaluate("anderson", x, steps[slot])
+        if step.residual <= monitor.tolerance:
+            # The iteration can also settle on a saddle, which lies above points already seen.
+            if step.energy <= monitor.lowest + 0.05 + problem.noise(step.energy):
+                return True
+            break
+        least, idle = min(least, step.residual), 0 if step.residual < 0.95 * least else idle + 1
+        if monitor.is_lowest(step):
+            best[...], residual_at_best = x, step.residual
+        elif not step.residual < 10 * residual_at_best:
+            x[...], stored, mixing, restarts = best, 0, mixing / 2, restarts + 1
+            continue
+        problem.precondition(steps[slot], steps[slot])
+        targets[slot] = x
+        native.add_scaled(targets[slot], -mixing, steps[slot])
+        stored += 1
+        used = min(stored, depth)
+        gram[slot, :used] = gram[:used, slot] = problem.inners(steps[:used], steps[slot])
+        matrix = gram[:used, :used]
+        weights = np.linalg.solve(matrix + 1e-9 * np.diag(np.diag(matrix)), np.ones(used))
+        native.combine(weights / weights.sum(), targets[:used], x)
+    x[...] = best
+    return False

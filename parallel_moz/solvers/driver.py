@@ -1,0 +1,23 @@
+"""The choice of solver, and the fall-back from one to the other."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from parallel_moz.solvers.anderson import anderson
+from parallel_moz.solvers.monitor import Monitor
+from parallel_moz.solvers.newton import newton
+
+_SEQUENCES = {"auto": (anderson, newton), "anderson": (anderson,), "newton": (newton,)}
+_SINGLE_PRECISION_FLOOR = 2e-5
+
+
+def minimise(monitor: Monitor, x: np.ndarray, solver: str = "auto") -> float:
+    """Move x to the minimum and return its energy. The problem's last evaluation is at x."""
+    if any(method(monitor, x) for method in _SEQUENCES[solver]):
+        return monitor.history[-1].energy
+    if monitor.least_residual < _SINGLE_PRECISION_FLOOR:
+        cure = " or use double precision" if x.real.dtype == np.float32 else ""
+        raise monitor.failure(f"rounding errors stalled it; loosen the tolerance{cure}")
+    hint = "; try the solver auto" if solver == "anderson" else ""
+    raise monitor.failure(f"the iteration stalled{hint}")
