@@ -16,6 +16,8 @@ class Solute:
     """Atoms with positions (atoms, 3) and sigma in Å, charges in e and epsilon in kcal/mol.
 
     `cell` holds the edges and angles of the periodic cell that came with the coordinates, if any.
+    `polarizability` is in Å³ for each atom, or None. `residues` gives each atom's residue as
+    "ALA 12", or is empty. `notes` says what the reader changed, such as water that it stripped.
     """
 
     positions: np.ndarray
@@ -27,6 +29,9 @@ class Solute:
     name: str = "solute"
     cell: np.ndarray | None = None
     combining_rule: str = "lorentz-berthelot"
+    polarizability: np.ndarray | None = None
+    residues: tuple[str, ...] = ()
+    notes: tuple[str, ...] = ()
 
     def __post_init__(self) -> None:
         count = np.size(self.charges)
@@ -40,6 +45,10 @@ class Solute:
             raise InputError(f"{self.name} needs a name and an atomic number for {count} atoms")
         for key in ("positions", "charges", "sigma", "epsilon"):
             self._adopt(key, (count, 3) if key == "positions" else (count,))
+        if self.polarizability is not None:
+            self._adopt("polarizability", (count,))
+        if len(self.residues) not in (0, count):
+            raise InputError(f"{self.name} needs a residue for each of {count} atoms, or for none")
         if self.combining_rule not in COMBINING_RULES:
             raise InputError(f"the combining rule must be one of {', '.join(COMBINING_RULES)}")
 
@@ -48,7 +57,7 @@ class Solute:
         if values.shape != shape:
             raise InputError(f"{self.name}: {key} has shape {values.shape}, but needs {shape}")
         bad, fault = ~np.isfinite(values), "is not a finite number"
-        if not bad.any() and key in ("sigma", "epsilon"):
+        if not bad.any() and key in ("sigma", "epsilon", "polarizability"):
             bad, fault = values < 0, "is negative"
         if bad.any():
             what = {"positions": "a coordinate", "charges": "the charge"}.get(key, key)
@@ -60,7 +69,8 @@ class Solute:
 
     def label(self, index: int | np.integer) -> str:
         """An atom as a message names it."""
-        return f"atom {index + 1} ({self.names[index]})"
+        residue = f" of {self.residues[index]}" if self.residues else ""
+        return f"atom {index + 1} ({self.names[index]}{residue})"
 
     @property
     def net_charge(self) -> float:
