@@ -17,6 +17,7 @@ from typing import Protocol
 import numpy as np
 
 from parallel_moz import native
+from parallel_moz.functional.closed_form import closed_form_ideal
 from parallel_moz.functional.closures import Closure, PartialSeries
 from parallel_moz.moments.harmonic_basis import HarmonicBasis, fingerprint
 from parallel_moz.moments.harmonics import moment_indices
@@ -42,6 +43,8 @@ class Ideal(Protocol):
 
 def make_ideal(species: Species, closure: Closure, degree: int | None, threads: int = 1) -> Ideal:
     """The ideal term on a quadrature of this degree; by default the least that is exact for R."""
+    if degree is None and (exact := closed_form_ideal(species, closure)):
+        return exact
     degree = degree or max(7, 2 * max(species.basis.degrees) + 1)
     if isinstance(closure, PartialSeries):
         return CompiledIdeal(species, closure, degree, threads)
