@@ -13,7 +13,7 @@ from parallel_moz import native
 from parallel_moz.errors import InputError
 from parallel_moz.space.layout import Shape, choose_process_grid, fits
 from parallel_moz.space.team import Team
-from parallel_moz.space.transforms import make_transform
+from parallel_moz.space.transforms import Visitor, make_transform
 
 
 def _aligned_zeros(shape: tuple[int, ...], dtype: np.dtype) -> np.ndarray:
@@ -116,10 +116,9 @@ class Grid:
         leading = field.shape[:-3]
         out = self.spectrum(*leading) if out is None else out
         self._check(field, out)
+        field = np.asarray(field, self.dtype)
         scale = self._weights * self.cell_volume / math.sqrt(self.volume)
-        for index in np.ndindex(leading):
-            self.transform.forward(field[index])
-            self._move("pack", scale, out[index])
+        self.transform.forward(self._stack(field), self._mover("pack", scale, out))
         return out
 
     def backward(self, spectrum: np.ndarray, out: np.ndarray | None = None) -> np.ndarray:
@@ -127,11 +126,9 @@ class Grid:
         leading = spectrum.shape[:-1]
         out = self.field(*leading) if out is None else out
         self._check(out, spectrum)
+        spectrum = np.ascontiguousarray(spectrum)
         scale = 1 / (self._weights * math.sqrt(self.volume))
-        for index in np.ndindex(leading):
-            self.transform.spectrum.view(np.uint8).fill(0)
-            self._move("unpack", scale, spectrum[index])
-            self.transform.backward(out[index])
+        self.transform.backward(self._mover("unpack", scale, spectrum), self._stack(out))
         return out
 
     def _check(self, field: np.ndarray, spectrum: np.ndarray) -> None:
@@ -139,9 +136,18 @@ class Grid:
         if shapes != (self.local_shape, spectrum.shape, spectrum.dtype):
             raise ValueError("the arrays do not belong to this grid: use field() and spectrum()")
 
-    def _move(self, way: str, scale: np.ndarray, packed: np.ndarray) -> None:
-        buffer = self.transform.spectrum
-        native.call(way, self.dtype, len(self._runs), self._runs, *scale, buffer, packed)
+    def _stack(self, field: np.ndarray) -> np.ndarray:
+        return field.reshape(-1, *self.local_shape)
+
+    def _mover(self, way: str, scale: np.ndarray, spectrum: np.ndarray) -> Visitor:
+        runs = (len(self._runs), native.address(self._runs), *scale.tolist())
+
+        def move(index: int, buffer: np.ndarray) -> None:
+            native.call(
+                way, self.dtype, *runs, buffer, native.address(spectrum, index * self.waves)
+            )
+
+        return move
 
     def integrate(self, field: np.ndarray) -> np.ndarray:
         """∫ field dr for each leading index. Collective, in float64."""

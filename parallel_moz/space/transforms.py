@@ -1,7 +1,8 @@
-"""Unnormalised real 3D transforms of one field: mpi4py-fft on any ranks, or scipy.fft on one."""
+"""Unnormalised real 3D transforms: mpi4py-fft on any ranks, or scipy.fft on one."""
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from typing import Protocol
 
 import numpy as np
@@ -9,25 +10,22 @@ import numpy as np
 from parallel_moz.errors import InputError
 from parallel_moz.space.layout import Shape
 from parallel_moz.space.team import Team, has_mpi_extra
-from parallel_moz.space.yielding import Yielding
 
-# Below this many points a rank, timing FFTW's plans costs more than the best of them saves.
-_MEASURE_FROM = 100_000
+Visitor = Callable[[int, np.ndarray], None]
 
 
 class Transform(Protocol):
-    """Moves one field between this rank's real block and `spectrum`, its block of wavevectors."""
+    """Moves fields between this rank's real block and its block of wavevectors."""
 
     name: str
     real_slices: tuple[slice, ...]
     spectral_slices: tuple[slice, ...]
-    spectrum: np.ndarray
 
-    def forward(self, field: np.ndarray) -> None:
-        """Fill `spectrum` with Σ field exp(-ik·r)."""
+    def forward(self, fields: np.ndarray, take: Visitor) -> None:
+        """Call take(i, Σ fields[i] exp(-ik·r)) for each field in turn."""
 
-    def backward(self, out: np.ndarray) -> None:
-        """Fill `out` with Σ spectrum exp(ik·r). This destroys `spectrum`."""
+    def backward(self, give: Visitor, fields: np.ndarray) -> None:
+        """Set fields[i] = Σ spectrum exp(ik·r), where give(i, spectrum) fills a zeroed buffer."""
 
     def close(self) -> None:
         """Free the communicators."""
@@ -45,65 +43,22 @@ class ScipyTransform:
         half = (*shape[:2], shape[2] // 2 + 1)
         self.real_slices = tuple(slice(0, size) for size in shape)
         self.spectral_slices = tuple(slice(0, size) for size in half)
-        self.spectrum = np.empty(half, np.result_type(dtype, np.complex64))
+        self._spectrum = np.empty(half, np.result_type(dtype, np.complex64))
 
-    def forward(self, field: np.ndarray) -> None:
-        self.spectrum = self._fft.rfftn(field, workers=self._threads)
+    def forward(self, fields: np.ndarray, take: Visitor) -> None:
+        for index, field in enumerate(fields):
+            take(index, self._fft.rfftn(field, workers=self._threads))
 
-    def backward(self, out: np.ndarray) -> None:
-        out[...] = self._fft.irfftn(
-            self.spectrum, self._shape, norm="forward", overwrite_x=True, workers=self._threads
-        )
+    def backward(self, give: Visitor, fields: np.ndarray) -> None:
+        for index, field in enumerate(fields):
+            self._spectrum.fill(0)
+            give(index, self._spectrum)
+            field[...] = self._fft.irfftn(
+                self._spectrum, self._shape, norm="forward", overwrite_x=True, workers=self._threads
+            )
 
     def close(self) -> None:
         pass
-
-
-class PencilTransform:
-    """mpi4py-fft's plans and transpositions, run without its copies and its normalisation."""
-
-    name = "fftw"
-
-    def __init__(
-        self, shape: Shape, dtype: np.dtype, threads: int, team: Team, process_grid: tuple[int, int]
-    ) -> None:
-        from mpi4py import MPI
-        from mpi4py_fft import PFFT
-
-        points = np.prod(shape) / np.prod(process_grid)
-        self._plan = PFFT(
-            MPI.COMM_SELF if team.comm is None else team.comm,
-            shape,
-            dtype=dtype,
-            grid=(*process_grid, 1),
-            collapse=True,
-            planner_effort="FFTW_MEASURE" if points >= _MEASURE_FROM else "FFTW_ESTIMATE",
-            threads=threads,
-        )
-        self.real_slices = self._plan.local_slice(False)
-        self.spectral_slices = self._plan.local_slice(True)
-        self._stages, self._transfers = self._plan.xfftn, self._plan.transfer
-        for transfer in self._transfers if team.oversubscribed else ():
-            transfer.comm = Yielding(transfer.comm)
-        self.spectrum = self._stages[-1].fwd.output_array
-
-    def forward(self, field: np.ndarray) -> None:
-        data = self._stages[0].fwd(field)
-        for transfer, stage in zip(self._transfers, self._stages[1:], strict=True):
-            transfer.forward(data, stage.fwd.input_array)
-            data = stage.fwd()
-
-    def backward(self, out: np.ndarray) -> None:
-        for index in reversed(range(len(self._transfers))):
-            data = self._stages[index + 1].bck()
-            self._transfers[index].backward(data, self._stages[index].bck.input_array)
-        if out.ctypes.data % 32:  # FFTW planned for aligned memory
-            out[...] = self._stages[0].bck()
-        else:
-            self._stages[0].bck(output_array=out)
-
-    def close(self) -> None:
-        self._plan.destroy()
 
 
 def make_transform(
@@ -123,4 +78,6 @@ def make_transform(
         raise InputError(
             "the FFTW back end needs mpi4py-fft: run pip install '.[mpi]' in the source folder"
         )
+    from parallel_moz.space.pencils import PencilTransform
+
     return PencilTransform(shape, dtype, threads, team, process_grid)

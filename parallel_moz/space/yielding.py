@@ -23,10 +23,13 @@ def is_oversubscribed(comm: Any) -> bool:
 
 
 class Yielding:
-    """A communicator's Allreduce and Alltoallw, waiting politely."""
+    """A communicator whose Allreduce and Alltoallw wait politely."""
 
     def __init__(self, comm: Any) -> None:
         self._comm = comm
+
+    def __getattr__(self, name: str) -> Any:
+        return getattr(self._comm, name)
 
     def Allreduce(self, *arguments: Any) -> None:
         _wait(self._comm.Iallreduce(*arguments))

@@ -1,0 +1,44 @@
+"""FFTW's timed plans, kept between runs in the user's cache folder."""
+
+from __future__ import annotations
+
+import os
+import platform
+import time
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+
+import numpy as np
+from mpi4py_fft.fftw import fftlib
+
+_WORTH_KEEPING = 0.02  # s of planning
+_loaded: set[str] = set()
+
+
+def _path(precision: str) -> str:
+    home = os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache")
+    folder = os.environ.get("MOZ_CACHE") or os.path.join(home, "parallel-moz")
+    return os.path.join(folder, f"fftw-{platform.machine()}-{precision}.wisdom")
+
+
+@contextmanager
+def remembered_plans(dtype: np.dtype, writer: bool) -> Iterator[None]:
+    """Plan inside this block. A cache that is missing, damaged or read-only only costs time.
+
+    The file is replaced in one step, so any number of jobs can share it.
+    """
+    library, path = fftlib[dtype.char.upper()], _path(dtype.name)
+    if path not in _loaded:
+        _loaded.add(path)
+        library.import_wisdom(os.fsencode(path))
+    started = time.perf_counter()
+    yield
+    if writer and time.perf_counter() - started > _WORTH_KEEPING:
+        partial = f"{path}.{os.urandom(6).hex()}"
+        with suppress(OSError):
+            os.makedirs(os.path.dirname(path), exist_ok=True)
+            library.import_wisdom(os.fsencode(path))  # keep what other jobs have added
+            if library.export_wisdom(os.fsencode(partial)):
+                os.replace(partial, path)
+            else:
+                os.unlink(partial)
