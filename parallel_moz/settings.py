@@ -25,6 +25,7 @@ class Settings:
     temperature: float | None = _setting(
         None, float, "within the solvent's range (default: its own)", least=1e-3, unit="K"
     )
+    salt: float = _setting(0.0, float, "NaCl in water, in mol/L", least=0.0, most=1.0, unit="MOLAR")
     spacing: float = _setting(0.6, float, "grid spacing", least=0.01, most=2.0, unit="Å")
     buffer: float = _setting(
         7.5, float, "least distance from an atom to the box's faces", least=4.0, unit="Å"
@@ -110,7 +111,7 @@ def _checked(name: str, value: Any, rules: Mapping[str, Any]) -> Any:
     if "choices" in rules and value not in rules["choices"]:
         raise InputError(f"{name} must be one of {', '.join(rules['choices'])}, not {value!r}")
     if "least" in rules and not (math.isfinite(value) and value >= rules["least"]):
-        bound = "positive" if rules["least"] < 1e-100 else f"at least {rules['least']:g}"
+        bound = "positive" if 0 < rules["least"] < 1e-100 else f"at least {rules['least']:g}"
         raise InputError(f"{name} must be finite and {bound}, not {value:g}")
     if "most" in rules and value > rules["most"]:
         raise InputError(f"{name} must be at most {rules['most']:g}, not {value:g}")
