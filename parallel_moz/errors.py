@@ -21,3 +21,9 @@ class ConvergenceError(MozError, RuntimeError):
 
 class RunawayError(ConvergenceError):
     """The free energy falls without limit: the functional has no minimum within reach."""
+
+
+class Interrupted(MozError):
+    """A signal stopped the calculation, and its checkpoint was written."""
+
+    exit_status = 75

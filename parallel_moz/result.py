@@ -22,7 +22,8 @@ class Result:
 
     Each entry of `thermodynamics` is also an attribute, as in `result.free_energy`. `fields` holds
     this rank's block, `slices`, of `moments` (M, x, y, z; Å⁻³) and of `free_energy_density`
-    (kcal/mol/Å³), along the axes of `placement`. `run` records how the calculation went.
+    (kcal/mol/Å³), along the axes of `placement`. `run` records how the calculation went,
+    and `provenance` what it was made from; `save` adds the versions of the software to that.
     """
 
     thermodynamics: Mapping[str, Any]
@@ -38,6 +39,7 @@ class Result:
     team: Team = field(repr=False)
     #: A calculation that does not converge raises an error instead.
     converged: bool = True
+    provenance: Mapping[str, Any] = field(default_factory=dict, repr=False)
 
     def __getattr__(self, name: str) -> Any:
         for table in ("thermodynamics", "run", "fields"):

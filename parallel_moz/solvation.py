@@ -4,20 +4,24 @@ from __future__ import annotations
 
 import time
 from collections.abc import Callable
+from contextlib import nullcontext
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
+from parallel_moz import signals
 from parallel_moz.analysis import thermodynamics
-from parallel_moz.calculation import Calculation, StateStore, grid_for, placement_for
+from parallel_moz.calculation import Calculation, StateStore, grid_for
+from parallel_moz.errors import InputError
+from parallel_moz.planning import Plan, plan_solvation, require_memory
 from parallel_moz.result import Result
-from parallel_moz.settings import Settings
 from parallel_moz.solute.field import ExtraPotential
-from parallel_moz.solute.load import load_solute
 from parallel_moz.solute.model import Solute
 from parallel_moz.solvent.model import Solvent
-from parallel_moz.solvent.resolve import resolve_solvent
 from parallel_moz.solvers.monitor import Step
 from parallel_moz.space.team import Team
+
+if TYPE_CHECKING:
+    from parallel_moz.io.checkpoint import Checkpoint
 
 
 def solvate(
@@ -27,6 +31,8 @@ def solvate(
     comm: Any = None,
     progress: Callable[[Step], None] | None = None,
     store: StateStore | None = None,
+    checkpoint: str | Path | None = None,
+    checkpoint_interval: float = signals.CHECKPOINT_INTERVAL,
     potential: ExtraPotential | None = None,
     **settings: Any,
 ) -> Result:
@@ -36,34 +42,81 @@ def solvate(
     is called with each step, `store` keeps the solver's state, and `potential` adds an energy
     that acts on every solvent molecule. The other keywords are the fields of `Settings`.
 
-    Raises InputError or ConvergenceError, on every rank.
+    The file `checkpoint` is resumed if it exists. It is written every `checkpoint_interval`
+    seconds, after each stage, and on SIGUSR1 or SIGTERM, which then raise Interrupted.
+
+    Raises InputError, ConvergenceError or Interrupted, on every rank.
     """
-    started, team = time.perf_counter(), Team.of(comm)
-    with team.together():
-        options = Settings.of(settings)
-        solvent = resolve_solvent(solvent, options)
-        solute = solute if isinstance(solute, Solute) else load_solute(solute)
-        placement = placement_for(solute, options)
-    with grid_for(placement, options, team) as grid:
-        calculation = Calculation(grid, solute, solvent, placement, options, potential)
-        calculation.progress, calculation.store = progress, store
-        values = _solve(calculation)
-        moments, density = calculation.functional.fields(calculation.reaction)
-        values["solute_solvent_energy"] = thermodynamics.solute_solvent_energy(calculation, moments)
-        forces = calculation.field.forces(moments) if options.forces else None
-        if options.thermo:
-            values |= thermodynamics.entropy_and_enthalpy(calculation, values["free_energy"])
-            values |= thermodynamics.pressure_corrections(calculation)
+    with signals.held() if checkpoint else nullcontext():
+        started, team = time.perf_counter(), Team.of(comm)
+        with team.together():
+            if checkpoint and store:
+                raise InputError("give a checkpoint or a store, not both")
+            plan = plan_solvation(solute, solvent, team.size, **settings)
+        require_memory(plan, team)
+        is_named = not (potential or callable(plan.settings.closure))
+        provenance = _provenance(solute, solvent, team) if is_named else {}
+        saver = (
+            _open(checkpoint, checkpoint_interval, plan, potential, team) if checkpoint else None
+        )
+        inputs = (plan.solute, plan.solvent, plan.placement)
+        with grid_for(plan.placement, plan.settings, team) as grid:
+            calculation = Calculation(grid, *inputs, plan.settings, potential)
+            calculation.progress, calculation.store = progress, saver or store
+            if saver:
+                saver.constraint = calculation.constraint
+            values, forces, fields = _solve_and_derive(calculation)
     run = {
+        "grid": list(grid.shape),
         "evaluations": calculation.evaluations,
         "ranks": team.size,
         "process_grid": list(grid.process_grid),
+        "nodes": team.count_nodes(),
         "backend": grid.transform.name,
+        "resumed": saver.resumed if saver else [],
         "seconds": float(team.max(time.perf_counter() - started)),
     }
-    fields = {"moments": moments, "free_energy_density": solvent.kt * density}
-    inputs = (solute, solvent, placement, options.as_dict())
-    return Result(values, forces, *inputs, run, calculation.history, fields, grid.slices, team)
+    records = (plan.settings.as_dict(), run, calculation.history)
+    return Result(values, forces, *inputs, *records, fields, grid.slices, team, True, provenance)
+
+
+def _provenance(solute: object, solvent: object, team: Team) -> dict[str, Any]:
+    """Where the inputs came from, if both are named and not objects."""
+    if isinstance(solute, Solute) or isinstance(solvent, Solvent):
+        return {}
+    from parallel_moz.provenance import describe_arguments
+
+    return team.on_root(lambda: describe_arguments({"topology": solute, "solvent": solvent}))
+
+
+def _open(
+    path: str | Path, interval: float, plan: Plan, potential: ExtraPotential | None, team: Team
+) -> Checkpoint:
+    """The checkpoint of this plan, once it is known to be usable."""
+    from parallel_moz.atomic import require_writable
+    from parallel_moz.io.checkpoint import Checkpoint
+    from parallel_moz.io.fingerprint import fingerprint
+
+    if not interval >= 0:
+        raise InputError(f"the checkpoint interval must be 0 seconds or more, not {interval:g}")
+    team.on_root(lambda: require_writable(path, plan.solvent.size * plan.moment_bytes))
+    inputs = fingerprint(plan.solute, plan.solvent, plan.placement, plan.settings, potential)
+    checkpoint = Checkpoint(path, plan.solute.name, inputs, team, interval)
+    checkpoint.stop_if_signalled()
+    return checkpoint
+
+
+def _solve_and_derive(calculation: Calculation) -> tuple[dict[str, Any], Any, dict[str, Any]]:
+    """The thermodynamics, the forces if they were asked for, and the fields."""
+    values, settings = _solve(calculation), calculation.settings
+    moments, density = calculation.functional.fields(calculation.reaction)
+    values["solute_solvent_energy"] = thermodynamics.solute_solvent_energy(calculation, moments)
+    forces = calculation.field.forces(moments) if settings.forces else None
+    if settings.thermo:
+        values |= thermodynamics.entropy_and_enthalpy(calculation, values["free_energy"])
+        values |= thermodynamics.pressure_corrections(calculation)
+    fields = {"moments": moments, "free_energy_density": calculation.solvent.kt * density}
+    return values, forces, fields
 
 
 def _solve(calculation: Calculation) -> dict[str, Any]:

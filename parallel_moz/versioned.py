@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-import os
+import io
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
@@ -10,54 +10,62 @@ from pathlib import Path
 import h5py
 
 from parallel_moz import __version__
-from parallel_moz.errors import InputError
+from parallel_moz.atomic import reason, replacing
+from parallel_moz.errors import InputError, MozError
+
+_PREFIX = "parallel-moz "
 
 
-def stamp(file: h5py.File, kind: str, version: int) -> None:
-    """Mark a new file."""
-    file.attrs.update(format=f"parallel-moz {kind}", format_version=version, program=__version__)
-
-
-def partial_name(path: Path) -> Path:
-    """Where a file is written before it replaces `path`."""
-    return path.with_name(f".{path.name}.partial")
+@contextmanager
+def composing(path: Path, kind: str, version: int) -> Iterator[h5py.File]:
+    """A marked file, built in memory and then put at `path`: HDF5 copes badly with a full disk."""
+    image = io.BytesIO()
+    with h5py.File(image, "w") as file:
+        file.attrs.update(format=_PREFIX + kind, format_version=version, program=__version__)
+        yield file
+    path.write_bytes(image.getvalue())
 
 
 @contextmanager
 def writing(path: str | Path, kind: str, version: int) -> Iterator[h5py.File]:
-    """A new file, written by one process, that replaces `path` only once it is complete."""
-    partial = partial_name(Path(path))
+    """A small new file, written by one process, that replaces `path` only once it is complete."""
+    with replacing(path) as partial, composing(partial, kind, version) as file:
+        yield file
+
+
+@contextmanager
+def read_errors(path: str | Path, kind: str) -> Iterator[None]:
+    """Turn what a missing or damaged file raises into an InputError that names it."""
     try:
-        with h5py.File(partial, "w") as file:
-            stamp(file, kind, version)
-            yield file
-        os.replace(partial, path)
-    except OSError as error:
-        raise InputError(f"cannot write {path}: {reason(error)}") from error
-    finally:
-        if os.path.exists(partial):
-            os.unlink(partial)
+        yield
+    except MozError:
+        raise
+    except (OSError, KeyError, ValueError, RuntimeError) as error:
+        foreign = "file signature not found" in str(error)
+        cause = "it is not an HDF5 file" if foreign else reason(error)
+        raise InputError(f"cannot read the {kind} file {path}: {cause}") from error
+
+
+def kind_of(path: str | Path) -> str:
+    """The kind that a file says it is, such as "result"."""
+    with read_errors(path, "HDF5"), h5py.File(path, "r") as file:
+        return _kind(file)
+
+
+def _kind(file: h5py.File) -> str:
+    mark = str(file.attrs.get("format", ""))
+    return mark.removeprefix(_PREFIX) if mark.startswith(_PREFIX) else "foreign HDF5"
 
 
 @contextmanager
 def reading(path: str | Path, kind: str, version: int) -> Iterator[h5py.File]:
     """An existing file of this kind, in format `version` or an older one."""
-    try:
-        with h5py.File(path, "r") as file:
-            found = file.attrs.get("format", "some other HDF5")
-            if found != f"parallel-moz {kind}":
-                raise InputError(f"{path} is not a {kind} file, but a {found} file")
-            if file.attrs["format_version"] > version:
-                raise InputError(
-                    f"{path} has format version {file.attrs['format_version']}, and this release "
-                    f"reads up to {version}: upgrade parallel-moz"
-                )
-            yield file
-    except (OSError, KeyError) as error:
-        raise InputError(f"cannot read the {kind} file {path}: {reason(error)}") from error
-
-
-def reason(error: Exception) -> str:
-    """An error's cause in a few words, without HDF5's internals."""
-    number = getattr(error, "errno", None)
-    return os.strerror(number) if number else f"it is damaged or incomplete ({error})"
+    with read_errors(path, kind), h5py.File(path, "r") as file:
+        if _kind(file) != kind:
+            raise InputError(f"{path} is not a {kind} file, but a {_kind(file)} file")
+        if file.attrs["format_version"] > version:
+            raise InputError(
+                f"{path} has format version {file.attrs['format_version']}, and this release "
+                f"reads up to {version}: upgrade parallel-moz"
+            )
+        yield file

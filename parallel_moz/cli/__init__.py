@@ -8,24 +8,18 @@ import pkgutil
 import sys
 from collections.abc import Sequence
 from importlib import import_module
-from typing import NoReturn
 
-from parallel_moz import __version__
+from parallel_moz import __version__, signals
 from parallel_moz.cli import commands
 from parallel_moz.cli.failure import guarded
-from parallel_moz.errors import InputError
+from parallel_moz.cli.parser import Parser
 
 _THREAD_VARIABLES = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS")
 
 
-class _Parser(argparse.ArgumentParser):
-    def error(self, message: str) -> NoReturn:
-        raise InputError(f"{message} (see '{self.prog} --help')")
-
-
 def build_parser() -> argparse.ArgumentParser:
     """The parser, with every module of `commands` as a subcommand."""
-    parser = _Parser(prog="moz", description="Solvation free energies, structure and forces.")
+    parser = Parser(prog="moz", description="Solvation free energies, structure and forces.")
     parser.add_argument("--version", action="version", version=f"parallel-moz {__version__}")
     subparsers = parser.add_subparsers(dest="command", required=True, metavar="COMMAND")
     for found in pkgutil.iter_modules(commands.__path__):
@@ -47,6 +41,14 @@ def main(arguments: Sequence[str] | None = None) -> int:
 
     def run() -> int:
         options = build_parser().parse_args(arguments)
+        if not getattr(options, "holds_signals", False):
+            signals.release()
         return options.run(options) or 0
 
-    return guarded(run)
+    # Held from the start: a command that has no checkpoint to write lets them through again.
+    with signals.held():
+        status = guarded(run)
+        signals.forget()
+        if arguments is None:
+            signals.ignore_until_exit()
+    return status

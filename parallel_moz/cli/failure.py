@@ -2,29 +2,44 @@
 
 from __future__ import annotations
 
+import os
 import sys
-import time
 from collections.abc import Callable
 
-from parallel_moz.errors import MozError
-from parallel_moz.space.launcher import launched_rank
+from parallel_moz.errors import Interrupted, MozError
+from parallel_moz.space.world import fail
+
+
+def _explain(error: BaseException) -> tuple[str, int]:
+    """The message and the exit status."""
+    if isinstance(error, MozError):
+        return str(error), error.exit_status
+    if isinstance(error, KeyboardInterrupt):
+        return "interrupted", 130
+    if isinstance(error, MemoryError):
+        return "out of memory: use more nodes, a coarser --spacing or a lower --order", 1
+    import traceback
+
+    trace = "".join(traceback.format_exception(error)).rstrip()
+    return f"unexpected {type(error).__name__}\n{trace}", 1
 
 
 def guarded(action: Callable[[], int]) -> int:
     """Run the command, and turn an error into its message and exit status."""
     try:
-        return action()
-    except MozError as error:
-        if launched_rank() == 0:
-            print(f"moz: error: {error}", file=sys.stderr, flush=True)
-        elif "mpi4py.MPI" not in sys.modules:
-            time.sleep(1)  # a launcher may kill rank 0, unheard, when another rank exits first
-        return error.exit_status
-    except BaseException as error:
-        mpi = sys.modules.get("mpi4py.MPI")
-        if mpi and mpi.COMM_WORLD.size > 1 and not isinstance(error, SystemExit):
-            import traceback
+        status = action()
+        sys.stdout.flush()
+        return status
+    except (Exception, KeyboardInterrupt) as error:
+        message, status = _explain(error)
+        prefix = "moz: " if isinstance(error, (Interrupted, KeyboardInterrupt)) else "moz: error: "
+        if isinstance(error, BrokenPipeError):  # as in `moz info | head`: nothing to say
+            os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+            message, status = "", 141
 
-            traceback.print_exc()
-            mpi.COMM_WORLD.Abort(1)
-        raise
+    def report(where: str) -> None:
+        if message:
+            print(f"{prefix}{where}{message}", file=sys.stderr, flush=True)
+
+    fail(report, status)
+    return status

@@ -10,17 +10,18 @@ from typing import Any
 import h5py
 import numpy as np
 
-from parallel_moz.io.blocks import blocks_on_root
+from parallel_moz.io.blocks import Distributed, block_reader, write_file
+from parallel_moz.provenance import describe_origin
 from parallel_moz.result import Result
 from parallel_moz.solute.model import Solute
 from parallel_moz.solute.placement import Placement
 from parallel_moz.solvent.storage import read_solvent, write_solvent
 from parallel_moz.solvers.monitor import Step
 from parallel_moz.space.team import Team
-from parallel_moz.versioned import reading, writing
+from parallel_moz.versioned import reading
 
 FORMAT_VERSION = 1
-_TABLES = ("thermodynamics", "settings", "run")
+_TABLES = ("thermodynamics", "settings", "run", "provenance")
 
 
 def _write_record(group: h5py.Group, record: Any) -> None:
@@ -37,8 +38,9 @@ def _read_record(group: h5py.Group) -> dict[str, Any]:
 
 
 def _write_header(file: h5py.File, result: Result) -> None:
-    for table in _TABLES:
-        file.attrs[table] = json.dumps(dict(getattr(result, table)))
+    tables = {table: dict(getattr(result, table)) for table in _TABLES}
+    tables["provenance"] = describe_origin(result.solute, result.solvent) | tables["provenance"]
+    file.attrs.update({table: json.dumps(values) for table, values in tables.items()})
     _write_record(file.create_group("solute"), result.solute)
     _write_record(file.create_group("placement"), result.placement)
     write_solvent(file.create_group("solvent"), result.solvent)
@@ -49,26 +51,31 @@ def _write_header(file: h5py.File, result: Result) -> None:
 
 
 def save_result(result: Result, path: str | Path) -> None:
-    """Write a result, block by block through rank 0. Collective."""
-    team = result.team
-    blocks = (
-        (name, place, block)
+    """Write a result. Collective."""
+    datasets = {
+        f"fields/{name}": Distributed(
+            (*field.shape[:-3], *result.grid), field.dtype, result.slices, field.__getitem__
+        )
         for name, field in result.fields.items()
-        for place, block in blocks_on_root(team, field, result.slices)
-    )
-    with team.together():
-        try:
-            if team.rank == 0:
-                with writing(path, "result", FORMAT_VERSION) as file:
-                    _write_header(file, result)
-                    for name, field in result.fields.items():
-                        shape = (*field.shape[:-3], *result.grid)
-                        file.create_dataset(f"fields/{name}", shape, field.dtype)
-                    for name, place, block in blocks:
-                        file[f"fields/{name}"][place] = block
-        finally:
-            for _ in blocks:  # the other ranks send here, and a failed rank 0 still receives
-                pass
+    }
+    mark = ("result", FORMAT_VERSION)
+    write_file(path, mark, result.team, lambda file: _write_header(file, result), datasets)
+
+
+def _read_tables(file: h5py.File) -> dict[str, Any]:
+    return {table: json.loads(file.attrs[table]) for table in _TABLES}
+
+
+def read_tables(path: str | Path) -> dict[str, Any]:
+    """A result's thermodynamics, settings, run and provenance, without its fields."""
+    with reading(path, "result", FORMAT_VERSION) as file:
+        return _read_tables(file)
+
+
+def _read_history(group: h5py.Group) -> list[Step]:
+    columns = [group[name][()] for name in Step._fields]
+    lists = [(c.astype(str) if c.dtype.kind == "S" else c).tolist() for c in columns]
+    return [Step(*row) for row in zip(*lists, strict=True)]
 
 
 def load_result(path: str | Path, comm: Any = None) -> Result:
@@ -76,21 +83,20 @@ def load_result(path: str | Path, comm: Any = None) -> Result:
     team = Team() if comm is None else Team.of(comm)
     with team.together(), reading(path, "result", FORMAT_VERSION) as file:
         placement = Placement(**_read_record(file["placement"]))
-        edges = np.linspace(0, placement.shape[0], team.size + 1).astype(int).tolist()
-        slices = (slice(*edges[team.rank :][:2]), *(slice(0, n) for n in placement.shape[1:]))
-        columns = [file[f"history/{name}"][()] for name in Step._fields]
-        rows = zip(
-            *(c.astype(str if c.dtype.kind == "S" else c.dtype).tolist() for c in columns),
-            strict=True,
-        )
-        return Result(
-            **{table: json.loads(file.attrs[table]) for table in _TABLES},
-            forces=file["forces"][()] if "forces" in file else None,
-            solute=Solute(**_read_record(file["solute"])),
-            solvent=read_solvent(file["solvent"]),
-            placement=placement,
-            history=[Step(*row) for row in rows],
-            fields={name: data[..., *slices] for name, data in file["fields"].items()},
-            slices=slices,
-            team=team,
-        )
+        parts: dict[str, Any] = {
+            **_read_tables(file),
+            "forces": file["forces"][()] if "forces" in file else None,
+            "solute": Solute(**_read_record(file["solute"])),
+            "solvent": read_solvent(file["solvent"]),
+            "history": _read_history(file["history"]),
+        }
+        kinds = {name: (data.shape[:-3], data.dtype) for name, data in file["fields"].items()}
+    edges = np.linspace(0, placement.shape[0], team.size + 1).astype(int).tolist()
+    slices = (slice(*edges[team.rank :][:2]), *(slice(0, n) for n in placement.shape[1:]))
+    slab = [part.stop - part.start for part in slices]
+    arrays = {name: np.empty((*leading, *slab), dtype) for name, (leading, dtype) in kinds.items()}
+    with block_reader(path, "result", team, slices) as read:
+        for name, array in arrays.items():
+            for index in np.ndindex(array.shape[:-3]):  # MPI-IO moves at most 2 GB in one call
+                array[index] = read(f"fields/{name}", index)
+    return Result(**parts, placement=placement, fields=arrays, slices=slices, team=team)

@@ -14,10 +14,26 @@ def _first(names: tuple[str, ...]) -> int | None:
 
 
 def launched_tasks() -> int | None:
-    """The number of ranks started: 1 with no launcher, None if the launcher does not say."""
+    """The number of ranks started: 1 with no launcher, None if the launcher does not say.
+
+    MOZ_SINGLE=1 makes each task a calculation of its own, whatever started it.
+    """
+    if os.environ.get("MOZ_SINGLE") == "1":
+        return 1
     return _first(_SIZES) or (None if "PMIX_RANK" in os.environ else 1)
 
 
 def launched_rank() -> int:
     """This process's rank according to the launcher."""
     return 0 if launched_tasks() == 1 else _first(_RANKS) or 0
+
+
+def mismatch_cure(library: str) -> str:
+    """Why the launcher's tasks did not join one world of this MPI library, and what to do."""
+    if _first(_SIZES[:-1]) is None or ("PMI_JOBID" in os.environ and "SLURM_STEP_ID" in os.environ):
+        plugin = "pmix" if "Open MPI" in library else "pmi2"
+        return (
+            f"srun's MPI plugin is probably the wrong one: try srun --mpi={plugin} "
+            "(srun --mpi=list shows the choices), or set MOZ_SINGLE=1 for independent tasks"
+        )
+    return "this mpirun probably belongs to another MPI library: use the one that came with it"

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import os
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from importlib.util import find_spec
@@ -11,6 +12,7 @@ import numpy as np
 
 from parallel_moz.errors import InputError, MozError
 from parallel_moz.space.launcher import launched_tasks
+from parallel_moz.space.world import start_world
 from parallel_moz.space.yielding import Yielding, is_oversubscribed
 
 T = TypeVar("T")
@@ -41,9 +43,11 @@ class Team:
                 "install the extra, with pip install '.[mpi]' in the source folder, "
                 "or run without the launcher"
             )
-        from mpi4py import MPI
+        return cls(start_world(tasks))
 
-        return cls(MPI.COMM_WORLD)
+    def count_nodes(self) -> int:
+        """The number of hosts that the ranks run on. Collective."""
+        return len(set(self.gather(os.uname().nodename)))
 
     def sum(self, values: Any) -> np.ndarray:
         """The sum over ranks of an array, in float64."""
@@ -68,7 +72,23 @@ class Team:
 
     def gather(self, value: T) -> list[T]:
         """Every rank's value, on every rank."""
-        return self.comm.allgather(value) if self.size > 1 else [value]
+        if self.size == 1:
+            return [value]
+        if self.oversubscribed:
+            self.sum(0)  # wait for the others politely
+        return self.comm.allgather(value)
+
+    def in_turn_on_root(self, label: T, block: np.ndarray) -> Iterator[tuple[T, np.ndarray]]:
+        """On rank 0, yield each rank's label and contiguous block in turn; elsewhere, send them."""
+        labels = self.gather((label, block.shape))
+        if self.rank:
+            self.comm.Ssend(block, dest=0)  # synchronous, so that blocks cannot pile up there
+            return
+        yield label, block
+        for rank, (other, shape) in enumerate(labels[1:], start=1):
+            received = np.empty(shape, block.dtype)
+            self.comm.Recv(received, source=rank)
+            yield other, received
 
     @contextmanager
     def together(self) -> Iterator[None]:

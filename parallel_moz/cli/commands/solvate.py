@@ -4,12 +4,29 @@ from __future__ import annotations
 
 import argparse
 import json
+import os
+from dataclasses import fields, replace
+from typing import TYPE_CHECKING, Any
 
+from parallel_moz import signals
+from parallel_moz.cli.dry_run import add_dry_run_arguments, report_plan
 from parallel_moz.cli.inputs import add_input_arguments, read_input
 from parallel_moz.cli.options import add_physics_options, chosen_settings
 from parallel_moz.cli.progress import Progress
 from parallel_moz.cli.summary import add_report_arguments, report
-from parallel_moz.errors import ConvergenceError
+from parallel_moz.errors import ConvergenceError, InputError, Interrupted
+from parallel_moz.settings import Settings
+
+if TYPE_CHECKING:
+    from parallel_moz.solute.model import Solute
+    from parallel_moz.space.team import Team
+
+_WRITTEN = ("output", "checkpoint")
+# What a job that repeats a run leaves out: it must not overwrite or resume that run's files.
+_NOT_RECORDED = {
+    *("command", "run", "holds_signals", "json", "quiet", "dry_run", "ranks"),
+    *(*_WRITTEN, "checkpoint_interval", *(item.name for item in fields(Settings))),
+}
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -17,24 +34,87 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add_report_arguments(parser)
     parser.add_argument("-o", "--output", metavar="RESULT.h5", help="save the result, with fields")
     parser.add_argument("-q", "--quiet", action="store_true", help="show no progress")
+    parser.add_argument(
+        "--checkpoint",
+        metavar="FILE",
+        help="resume from this file; save to it at intervals, and on SIGUSR1 or SIGTERM (exit 75)",
+    )
+    parser.add_argument(
+        "--checkpoint-interval",
+        type=float,
+        default=signals.CHECKPOINT_INTERVAL,
+        metavar="SECONDS",
+        help="between checkpoints (default: %(default)g)",
+    )
+    add_dry_run_arguments(parser)
     add_physics_options(parser)
+    parser.set_defaults(holds_signals=True)
 
 
 def run(options: argparse.Namespace) -> None:
-    from parallel_moz.solvation import solvate
+    if not options.checkpoint:
+        signals.release()
+    if options.ranks is not None and not options.dry_run:
+        raise InputError("--ranks goes with --dry-run: to run on N ranks, use mpirun -n N moz ...")
+    for name in _WRITTEN:
+        if getattr(options, name) == "":  # as an unset shell variable gives
+            raise InputError(f"--{name} needs a file name, but it is empty")
     from parallel_moz.space.team import Team
 
     team = Team.of()
     solute = team.on_root(lambda: read_input(options))
+    if options.dry_run:
+        report_plan(solute, options, team)
+        return
     try:
-        with Progress(team.rank == 0 and not options.quiet) as progress:
-            settings = chosen_settings(options)
-            result = solvate(solute, options.solvent, comm=team, progress=progress, **settings)
-    except ConvergenceError as error:
+        _solve(solute, options, team)
+    except (ConvergenceError, Interrupted) as error:
         if options.json and team.rank == 0:
-            print(json.dumps({"free_energy": None, "converged": False, "error": str(error)}))
+            failure = {"free_energy": None, "converged": False, "error": str(error)}
+            print(json.dumps(failure), flush=True)
         raise
-    if team.rank == 0:
-        report(result, options)
-    if options.output:
-        result.save(options.output)
+
+
+def _solve(solute: Solute, options: argparse.Namespace, team: Team) -> None:
+    from parallel_moz.solvation import solvate
+
+    provenance = _prepare_output(solute, options, team) if options.output else {}
+    with Progress(team.rank == 0 and not options.quiet) as progress:
+        result = solvate(
+            solute,
+            options.solvent,
+            comm=team,
+            progress=progress,
+            checkpoint=options.checkpoint,
+            checkpoint_interval=options.checkpoint_interval,
+            **chosen_settings(options),
+        )
+    try:
+        if options.output:
+            replace(result, provenance=provenance).save(options.output)
+    finally:  # the numbers are good even if the disk is full
+        if team.rank == 0:
+            report(result, options)
+
+
+def _prepare_output(solute: Solute, options: argparse.Namespace, team: Team) -> dict[str, Any]:
+    """Refuse now an output that could not be written, and return the inputs' provenance."""
+    from parallel_moz.atomic import require_writable
+    from parallel_moz.planning import plan_solvation, require_memory
+    from parallel_moz.provenance import describe_arguments
+
+    with team.together():
+        plan = plan_solvation(solute, options.solvent, team.size, **chosen_settings(options))
+    require_memory(plan, team)
+
+    def check() -> dict[str, Any]:
+        given = {key: value for key, value in vars(options).items() if key not in _NOT_RECORDED}
+        provenance = describe_arguments(given)
+        others = {role: file["path"] for role, file in provenance["files"].items()}
+        for role, path in (others | {"checkpoint": options.checkpoint}).items():
+            if path and os.path.realpath(path) == os.path.realpath(options.output):
+                raise InputError(f"the output {options.output} would overwrite the {role} file")
+        require_writable(options.output, (plan.solvent.size + 1) * plan.moment_bytes)
+        return provenance
+
+    return team.on_root(check)

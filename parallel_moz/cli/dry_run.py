@@ -1,0 +1,53 @@
+"""--dry-run: the grid, memory and time of a calculation, without solving it."""
+
+from __future__ import annotations
+
+import argparse
+import json
+from typing import TYPE_CHECKING, Any
+
+from parallel_moz.cli.options import chosen_settings
+
+if TYPE_CHECKING:
+    from parallel_moz.solute.model import Solute
+    from parallel_moz.space.team import Team
+
+
+def add_dry_run_arguments(parser: argparse.ArgumentParser) -> None:
+    """--dry-run and --ranks."""
+    parser.add_argument(
+        "--dry-run", action="store_true", help="print the grid, memory and time; do not solve"
+    )
+    parser.add_argument(
+        "--ranks", type=int, metavar="N", help="with --dry-run: plan for this many ranks"
+    )
+
+
+def report_plan(solute: Solute, options: argparse.Namespace, team: Team) -> None:
+    """Print the plan, from rank 0. Collective."""
+    from parallel_moz.planning import plan_solvation
+
+    ranks = team.size if options.ranks is None else options.ranks
+    with team.together():
+        plan = plan_solvation(solute, options.solvent, ranks, **chosen_settings(options))
+    placement, cost, moments = plan.placement, plan.cost, plan.solvent.size
+    values: dict[str, Any] = {
+        "grid": list(placement.shape),
+        "box": placement.lengths.tolist(),
+        "moments": moments,
+        "ranks": ranks,
+        "process_grid": list(cost.process_grid),
+        "bytes_per_rank": round(cost.memory),
+        "result_bytes": (moments + 1) * plan.moment_bytes,
+        "estimated_seconds": cost.seconds,
+    }
+    lines = [
+        f"{solute.name} in {plan.solvent.name}, not solved",
+        f"  grid    {' x '.join(map(str, placement.shape))}, with {moments} moments",
+        f"  box     {' x '.join(f'{length:.1f}' for length in placement.lengths)} Å",
+        f"  cost    {cost.describe()}",
+        f"  memory  {ranks * cost.memory / 1e9:.3g} GB in all",
+        f"  disk    {values['result_bytes'] / 1e9:.3g} GB for a result, or a checkpoint's stage",
+    ]
+    if team.rank == 0:
+        print(json.dumps(values) if options.json else "\n".join(lines), flush=True)

@@ -1,0 +1,143 @@
+"""Checkpoints: the unknown γ of each stage, in real space, so that any ranks can resume it."""
+
+from __future__ import annotations
+
+import json
+import logging
+import os
+import signal
+import time
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+import h5py
+import numpy as np
+
+from parallel_moz import signals
+from parallel_moz.errors import InputError, Interrupted
+from parallel_moz.functional.constraint import NumberConstraint
+from parallel_moz.io.blocks import Distributed, block_reader, write_file
+from parallel_moz.io.fingerprint import differences
+from parallel_moz.space.grid import Grid
+from parallel_moz.space.team import Team
+from parallel_moz.versioned import reading
+
+FORMAT_VERSION = 1
+_KIND = "checkpoint"
+_log = logging.getLogger(__name__)
+
+
+def read_header(path: str | Path) -> dict[str, Any]:
+    """A checkpoint's `solute` name, the fingerprint of its `inputs`, and its `stages`."""
+    with reading(path, _KIND, FORMAT_VERSION) as file:
+        return {key: json.loads(file.attrs[key]) for key in ("solute", "inputs", "stages")}
+
+
+class Checkpoint:
+    """A `StateStore` in a file. Every method is collective.
+
+    It saves each converged stage, the current one every `interval` seconds, and the current one
+    when any rank holds a signal, after which it raises Interrupted.
+    """
+
+    def __init__(
+        self, path: str | Path, name: str, inputs: Mapping[str, Any], team: Team, interval: float
+    ) -> None:
+        self.path, self.team, self.interval = path, team, interval
+        self._name, self._inputs = name, inputs
+        #: If set, its multiplier is saved and restored with γ.
+        self.constraint: NumberConstraint | None = None
+        #: The stages that were taken from the file.
+        self.resumed: list[str] = []
+        self._stages = team.on_root(self._stored_stages)
+        self._saved_at, self._unsaved = time.monotonic(), 0
+
+    def _stored_stages(self) -> dict[str, dict[str, Any]]:
+        if not os.path.exists(self.path) or os.path.getsize(self.path) == 0:
+            return {}
+        cure = "name another checkpoint file, or delete this one to start afresh"
+        try:
+            header = read_header(self.path)
+        except InputError as error:
+            raise InputError(f"{error}; {cure}") from error
+        if changed := differences(header["inputs"], self._inputs):
+            raise InputError(
+                f"the checkpoint {self.path} belongs to another calculation, of "
+                f"{header['solute']}. It differs in {' and '.join(changed)}: {cure}"
+            )
+        return header["stages"]
+
+    def restore(self, stage: str, grid: Grid, reaction: np.ndarray) -> bool:
+        self._unsaved = 0
+        if stage not in self._stages:
+            return False
+        with block_reader(self.path, _KIND, self.team, grid.slices) as read:
+            for index in np.ndindex(reaction.shape[:-1]):
+                block = grid.field()
+                block[...] = read(f"stages/{stage}", index)
+                grid.forward(block, reaction[index])
+        if self.team.max(not np.isfinite(reaction).all()):
+            raise InputError(f"the checkpoint {self.path} is damaged: delete it to start afresh")
+        if self.constraint:
+            self.constraint.multiplier = self._stages[stage]["multiplier"]
+        self.resumed.append(stage)
+        self._unsaved = -1  # the first update only brings this state back
+        return True
+
+    def update(self, stage: str, grid: Grid, reaction: np.ndarray, converged: bool) -> None:
+        self._unsaved += not converged
+        due = time.monotonic() - self._saved_at >= self.interval
+        stop, due = self.team.max([signals.pending(), due])
+        is_news = self._unsaved > 0 or (converged and not self._is_converged(stage))
+        if is_news and (stop or due or converged):
+            try:
+                self._save(stage, grid, reaction, converged)
+            except InputError as error:
+                if stop:
+                    signals.forget()
+                    raise InputError(f"{error}; stopped, with the last checkpoint kept") from error
+                if self.team.rank == 0:
+                    _log.warning("warning: %s; going on, with the last checkpoint kept", error)
+            self._saved_at = time.monotonic()
+        if stop:
+            raise self._interruption(int(stop))
+
+    def stop_if_signalled(self) -> None:
+        """Obey a signal that came before the first step."""
+        if stop := self.team.max(signals.pending()):
+            if not self._stages:
+                self._write({}, {})
+            raise self._interruption(int(stop))
+
+    def _is_converged(self, stage: str) -> bool:
+        return self._stages.get(stage, {}).get("converged", False)
+
+    def _interruption(self, number: int) -> Interrupted:
+        signals.forget()
+        return Interrupted(
+            f"stopped by {signal.Signals(number).name}, with the checkpoint {self.path} written: "
+            "run the same command to resume"
+        )
+
+    def _save(self, stage: str, grid: Grid, reaction: np.ndarray, converged: bool) -> None:
+        multiplier = self.constraint.multiplier if self.constraint else 0.0
+        record = {stage: {"converged": converged, "multiplier": multiplier}}
+        shape = (*reaction.shape[:-1], *grid.shape)
+        field = Distributed(shape, grid.dtype, grid.slices, lambda i: grid.backward(reaction[i]))
+        self._write(record, {f"stages/{stage}": field})
+        self._unsaved = 0
+
+    def _write(self, records: dict[str, Any], fields: Mapping[str, Distributed]) -> None:
+        # Earlier stages are copied from the old file, unless someone has removed it.
+        earlier = self._stages if self.team.on_root(lambda: os.path.exists(self.path)) else {}
+        stages = earlier | records
+
+        def header(file: h5py.File) -> None:
+            tables = {"solute": self._name, "inputs": self._inputs, "stages": stages}
+            file.attrs.update({key: json.dumps(value) for key, value in tables.items()})
+            file.create_group("stages")
+
+        kept = [f"stages/{stage}" for stage in earlier if stage not in records]
+        write_file(self.path, (_KIND, FORMAT_VERSION), self.team, header, fields, kept)
+        self._stages = stages

@@ -1,0 +1,83 @@
+"""The start and the end of MPI's world: one that the launcher meant, and no rank left waiting."""
+
+from __future__ import annotations
+
+import sys
+import time
+from collections.abc import Callable
+from typing import Any
+
+from parallel_moz.errors import InputError
+from parallel_moz.space.launcher import launched_rank, mismatch_cure
+
+_PATIENCE = 3.0  # s for the other ranks to fail too
+_ELECTION = 1.0  # s for a message to arrive
+_ABORT_WAIT = 20.0  # s for another rank's abort to end this one
+
+# A copy of the world on which only ranks that have failed speak. None until MPI starts.
+_failures: Any = None
+
+
+def library_name() -> str:
+    """The MPI library that mpi4py has loaded, such as "MPICH 4.2.1"."""
+    from mpi4py import MPI
+
+    name, version = MPI.get_vendor()
+    return f"{name} {'.'.join(map(str, version))}"
+
+
+def start_world(tasks: int | None) -> Any:
+    """MPI's world, which must hold the launcher's `tasks` if their number is known."""
+    global _failures
+    try:
+        from mpi4py import MPI
+    except (ImportError, RuntimeError) as error:
+        raise InputError(
+            f"mpi4py cannot load an MPI library ({str(error).splitlines()[0]}): load the site's "
+            "MPI module, or pip install mpich"
+        ) from error
+    world = MPI.COMM_WORLD
+    if tasks not in (None, world.size):
+        raise InputError(
+            f"the launcher started {tasks} tasks, but the MPI world has {world.size}. "
+            f"mpi4py uses {library_name()}, and {mismatch_cure(library_name())}"
+        )
+    if _failures is None and world.size > 1:
+        _failures = world.Dup()
+    return world
+
+
+def _within(seconds: float, condition: Callable[[], bool]) -> bool:
+    deadline = time.monotonic() + seconds
+    while not condition():
+        if time.monotonic() > deadline:
+            return False
+        time.sleep(0.005)
+    return True
+
+
+def fail(report: Callable[[str], None], status: int) -> None:
+    """End a rank that failed, so that `report(where)` is called on one rank in all.
+
+    This returns if every rank has failed. If only some have, the lowest reports and aborts the job.
+    """
+    if _failures is None:
+        if launched_rank() == 0:
+            report("")
+        else:
+            time.sleep(1)  # a launcher may kill rank 0, unheard, when another rank exits first
+        return
+    rank, size = _failures.rank, _failures.size
+    everyone = _failures.Ibarrier()
+    if not _within(_PATIENCE, everyone.Test):
+        for higher in range(rank + 1, size):
+            _failures.Isend(b"", higher).Free()
+        if _within(_ELECTION, _failures.Iprobe):  # a lower rank has failed, and will report
+            _within(_ABORT_WAIT, everyone.Test)
+    if everyone.Test():
+        if rank == 0:
+            report("")
+        return
+    report(f"on rank {rank} of {size}: ")
+    time.sleep(0.2)  # the launcher has yet to pass the message on
+    sys.modules["mpi4py.MPI"].COMM_WORLD.Abort(status)
