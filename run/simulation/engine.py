@@ -18,7 +18,10 @@ FRICTION = 0.5  # 1/ps
 
 @dataclass(frozen=True)
 class Liquid:
-    """A model, its masses (spread evenly, to allow a long step) and a starting density in Å⁻³."""
+    """A model, its masses (spread evenly, to allow a long step) and a starting density in Å⁻³.
+
+    A first site with no mass rides on the line between the other two.
+    """
 
     sites: Sites
     names: tuple[str, ...]
@@ -38,9 +41,23 @@ def _water(bond: float, degrees: float, charge: float, sigma: float, epsilon: fl
     return Liquid(sites, ("O", "H", "H"), (10.015, 4.0, 4.0), 0.0331)
 
 
+def _united(positions: np.ndarray, *rows: tuple[float, float, float]) -> Sites:
+    """From each site's charge, sigma and epsilon, the last in K."""
+    charges, sigma, kelvin = np.array(rows).T
+    return Sites(positions, charges, sigma, 1.987204259e-3 * kelvin)
+
+
+# The three-site model of Edwards, Madden and McDonald, and the united-atom TraPPE model.
+_ACETONITRILE = _united(
+    np.outer([0, -1.46, 1.17], [0, 0, 1]), (0.129, 3.4, 50), (0.269, 3.6, 191), (-0.398, 3.3, 50)
+)
+_METHANOL = _united(_bent(1.43, 0.945, 108.5), (-0.7, 3.02, 93), (0.265, 3.75, 98), (0.435, 1, 0))
+
 LIQUIDS = {
     "tip3p": _water(0.9572, 104.52, 0.417, 3.150752, 0.1520),
     "spce": _water(1.0, 109.47, 0.4238, 3.165720, 0.1553),
+    "acetonitrile": Liquid(_ACETONITRILE, ("C", "CH3", "N"), (0.0, 5.0, 5.0), 0.0114),
+    "methanol": Liquid(_METHANOL, ("O", "CH3", "H"), (6.0, 4.0, 4.0), 0.0147),
 }
 
 
@@ -86,11 +103,14 @@ class Simulation:
         for mass in np.r_[np.zeros(self.first), np.repeat(liquid.masses, self.molecules)]:
             system.addParticle(mass)
         lengths = cdist(liquid.sites.positions, liquid.sites.positions) / 10
-        for index, (a, b) in product(range(self.molecules), [(0, 1), (0, 2), (1, 2)]):
-            start = self.first + index
-            system.addConstraint(
-                start + a * self.molecules, start + b * self.molecules, lengths[a, b]
-            )
+        is_linear = liquid.masses[0] == 0
+        for index in range(self.molecules):
+            atoms = [self.first + index + site * self.molecules for site in range(3)]
+            for a, b in [(1, 2)] if is_linear else [(0, 1), (0, 2), (1, 2)]:
+                system.addConstraint(atoms[a], atoms[b], lengths[a, b])
+            if is_linear:
+                shares = lengths[0, [2, 1]] / lengths[1, 2]
+                system.setVirtualSite(atoms[0], mm.TwoParticleAverageSite(*atoms[1:], *shares))
         # Bonds of no strength make the barostat move the solute as one body.
         bonds = mm.HarmonicBondForce()
         for atom in range(1, self.first):
@@ -122,13 +142,17 @@ def _configuration(state: mm.State) -> tuple[np.ndarray, float]:
 
 
 def _lattice(liquid: Liquid, molecules: int, solute: Sites, seed: int) -> tuple[np.ndarray, float]:
-    """Randomly turned molecules on a cubic lattice, less those that touch the solute; in Å."""
+    """Molecules on a cubic lattice, less those that touch the solute; in Å."""
     random = np.random.default_rng(seed)
     box, side = (molecules / liquid.density) ** (1 / 3), int(np.ceil(molecules ** (1 / 3) - 1e-9))
     nodes = (np.array(list(product(range(side), repeat=3))) + 0.5) * box / side - box / 2
     nodes = random.permutation(nodes)[:molecules]
-    if len(solute.charges):
-        nodes = nodes[cdist(nodes, solute.positions).min(axis=1) > 2.6]
+    cores = liquid.sites.positions[liquid.sites.epsilon > 0]
+    diagonal = Rotation.align_vectors([1, 1, 1], cores[-1])[0] if len(cores) > 1 else None
+    for core in diagonal.apply(cores) if diagonal is not None else cores:
+        nodes = nodes[cdist(nodes + core, solute.positions).min(axis=1, initial=np.inf) > 2.6]
     turns = Rotation.random(len(nodes), random_state=random).as_matrix()
+    if diagonal is not None:  # cores away from the centre would overlap if turned at random
+        turns[:] = diagonal.as_matrix()
     sites = nodes + np.einsum("nab,sb->sna", turns, liquid.sites.positions)
     return np.r_[solute.positions, sites.reshape(-1, 3)], box
