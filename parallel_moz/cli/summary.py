@@ -4,7 +4,10 @@ from __future__ import annotations
 
 import argparse
 import json
-from typing import TYPE_CHECKING
+from collections.abc import Mapping
+from typing import TYPE_CHECKING, Any
+
+from parallel_moz.units import KILOJOULES_PER_KILOCALORIE
 
 if TYPE_CHECKING:
     from parallel_moz.result import Result
@@ -21,22 +24,58 @@ ENERGIES = {
     "pc_plus": "  with PC+",
     "multiplier": "multiplier",
 }
+# The other entries of a summary that are in kcal/mol.
+_UNLISTED_ENERGIES = ("lattice_term", "convention_term")
+#: One kcal/mol in each unit of energy.
+UNITS = {"kcal/mol": 1.0, "kJ/mol": KILOJOULES_PER_KILOCALORIE}
+
+
+def _unit_named(text: str) -> str:
+    spellings = {unit.lower().removesuffix("/mol"): unit for unit in UNITS}
+    return spellings.get(text.lower().removesuffix("/mol"), text)
+
+
+def add_units_argument(parser: argparse.ArgumentParser) -> None:
+    """--units, in any letter case."""
+    parser.add_argument(
+        "--units",
+        type=_unit_named,
+        choices=list(UNITS),
+        default="kcal/mol",
+        help="of the energies that are shown (default: kcal/mol)",
+    )
 
 
 def add_report_arguments(parser: argparse.ArgumentParser) -> None:
     """The flags that say how a result is printed."""
     parser.add_argument("--json", action="store_true", help="print one JSON object")
+    add_units_argument(parser)
+
+
+def in_units(summary: Mapping[str, Any], units: str) -> dict[str, Any]:
+    """A result's summary with its energies and forces converted from kcal/mol, and `units`."""
+    factor, out = UNITS[units], {**summary, "units": units}
+    for key in (*ENERGIES, *_UNLISTED_ENERGIES):
+        if out.get(key) is not None:
+            out[key] *= factor
+    if "forces" in out:
+        out["forces"] = [[factor * part for part in force] for force in out["forces"]]
+    return out
 
 
 def report(result: Result, options: argparse.Namespace) -> None:
     """Print a result. Call it on one rank."""
-    print(json.dumps(result.summary()) if options.json else describe(result), flush=True)
+    units = getattr(options, "units", "kcal/mol")
+    text = (
+        json.dumps(in_units(result.summary(), units)) if options.json else describe(result, units)
+    )
+    print(text, flush=True)
 
 
-def describe(result: Result) -> str:
+def describe(result: Result, units: str = "kcal/mol") -> str:
     """The summary that `moz solvate` prints."""
-    values, solute, solvent = result.thermodynamics, result.solute, result.solvent
-    rows = [(label, values[key], "kcal/mol") for key, label in ENERGIES.items() if key in values]
+    values, solute, solvent = in_units(result.summary(), units), result.solute, result.solvent
+    rows = [(label, values[key], units) for key, label in ENERGIES.items() if key in values]
     rows.append(("partial molar volume", values["partial_molar_volume"], "Å³"))
     rows += [(f"excess {name}", n, "molecules") for name, n in values["excess_numbers"].items()]
     if abs(solute.net_charge) > 0.05:
@@ -47,8 +86,8 @@ def describe(result: Result) -> str:
         *(f"  {label:<24}{value:10.2f} {unit}" for label, value, unit in rows),
     ]
     if result.forces is not None:
-        lines.append("  mean forces, kcal/mol/Å")
-        for index, (name, (x, y, z)) in enumerate(zip(solute.names, result.forces, strict=True)):
+        lines.append(f"  mean forces, {units}/Å")
+        for index, (name, (x, y, z)) in enumerate(zip(solute.names, values["forces"], strict=True)):
             lines.append(f"  {index + 1:6d} {name:<6}{x:10.3f}{y:10.3f}{z:10.3f}")
     lines.append(
         f"converged in {result.evaluations} evaluations on a {' x '.join(map(str, result.grid))} "

@@ -1,0 +1,1 @@
+"""Pictures, each with its numbers. Matplotlib draws them without a display."""

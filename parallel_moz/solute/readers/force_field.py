@@ -1,0 +1,134 @@
+"""A PDB or mmCIF file with a named OpenMM force field."""
+
+from __future__ import annotations
+
+import io
+import random
+import re
+from collections.abc import Sequence
+from dataclasses import fields, replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from parallel_moz.errors import InputError
+from parallel_moz.solute.readers.coordinates import pdb_models
+from parallel_moz.solute.readers.guard import parsing, require_extra
+from parallel_moz.solute.readers.openmm_objects import read_positions, read_system
+from parallel_moz.solute.readers.pair_terms import water_sites
+from parallel_moz.solute.readers.topology import Frame, Frames, Topology
+from parallel_moz.text import one_line, read_text
+
+# OpenMM keeps each family's water and ions in a file apart.
+_WATERS = {
+    "amber14": "amber14/tip3p.xml",
+    "amber19": "amber19/tip3p.xml",
+    "charmm36_2024": "charmm36_2024/water.xml",
+    "charmm36": "charmm36/water.xml",
+}
+
+
+def _force_field(names: Sequence[str]) -> Any:
+    from openmm import app
+
+    shipped, files = Path(app.__file__).parent / "data", []
+    for name in names:
+        spellings = [name, *(f"{shipped / name.lower()}{end}" for end in ("", ".xml", "-all.xml"))]
+        files.append(str(next((path for path in spellings if Path(path).is_file()), name)))
+    try:
+        field = app.ForceField(*files)
+        if "HOH" not in field._templates:
+            family = (water for key, water in _WATERS.items() if key in " ".join(names).lower())
+            field.loadFile(next(family, "tip3p.xml"))
+    except Exception as error:  # OpenMM raises the base class
+        raise InputError(
+            f"cannot load the force field {' '.join(names)} ({one_line(str(error))[:200]}): "
+            "name an OpenMM XML file, such as amber14-all.xml or charmm36.xml"
+        ) from error
+    return field
+
+
+def _complete(topology: Any, positions: Any, field: Any, hydrogens: bool) -> Any:
+    from openmm import Platform, app
+
+    model = app.Modeller(topology, positions)
+    if hydrogens:
+        state = random.getstate()
+        random.seed(0)  # OpenMM starts new hydrogens at random
+        try:
+            model.addHydrogens(platform=Platform.getPlatformByName("Reference"))
+        finally:
+            random.setstate(state)
+    model.addExtraParticles(field)
+    return model
+
+
+def _with_water_terms(model: Any, field: Any, count: int) -> Topology:
+    """Pair-specific terms with water appear only in a system that has some: add one for now."""
+    from openmm import Vec3, app, unit
+
+    water = app.Topology()
+    residue = water.addResidue("HOH", water.addChain())
+    oxygen = water.addAtom("O", app.element.oxygen, residue)
+    for name in ("H1", "H2"):
+        water.addBond(oxygen, water.addAtom(name, app.element.hydrogen, residue))
+    wet = app.Modeller(model.topology, model.positions)
+    wet.add(water, [Vec3(0, 0, 0), Vec3(0.1, 0, 0), Vec3(0, 0.1, 0)] * unit.nanometer)
+    wet.addExtraParticles(field)
+    atoms = read_system(field.createSystem(wet.topology), wet.topology)
+    terms = atoms.pair_terms
+    if terms:
+        terms = replace(terms, types=terms.types[:count], water=water_sites(atoms, 8)[0])
+    columns = {item.name: getattr(atoms, item.name)[:count] for item in fields(atoms)[:6]}
+    bonds = atoms.bonds[np.max(atoms.bonds, axis=1) < count]
+    return replace(atoms, **columns, bonds=bonds, pair_terms=terms)
+
+
+def open_structure(path: Path, is_cif: bool) -> Any:
+    """OpenMM's PDBFile or PDBxFile."""
+    require_extra("openmm", "openmm", "--forcefield")
+    from openmm import app
+
+    text = read_text(path, "replace")
+    with parsing(path, "a PDB or mmCIF file"):
+        if is_cif:
+            return app.PDBxFile(io.StringIO(text))
+        pdb_models(text)  # for its check of the file's end
+        return app.PDBFile(io.StringIO(text))
+
+
+def apply_force_field(
+    holder: Any, names: Sequence[str], hydrogens: bool, source: object
+) -> Topology:
+    """The atoms of a PDBFile, PDBxFile or Modeller, with the virtual sites that they need."""
+    field = _force_field(names)
+    models = getattr(holder, "getNumFrames", lambda: 1)()
+    try:
+        model = _complete(holder.topology, holder.positions, field, hydrogens)
+        system = field.createSystem(model.topology)
+        atoms = read_system(system, model.topology)
+        if atoms.pair_terms and not atoms.is_water.any():
+            atoms = _with_water_terms(model, field, len(atoms))
+    except InputError:
+        raise
+    except Exception as error:
+        cause = re.sub(r"\s+", " ", str(error).partition("For more information")[0]).strip()
+        bare = not any(getattr(a.element, "symbol", "") == "H" for a in holder.topology.atoms())
+        cure = "complete the residue, or add a file with its template to --forcefield"
+        if bare and not hydrogens:
+            cure = "it has no hydrogens, so pass --add-hydrogens"
+        raise InputError(
+            f"{source} does not match the force field ({cause[:300]}): {cure}"
+        ) from error
+    if added := len(atoms) - holder.topology.getNumAtoms():
+        atoms.notes.append(f"added {added} {'hydrogens (pH 7) or ' * hydrogens}virtual sites")
+
+    def read(index: int) -> Frame:
+        with parsing(source, "a PDB or mmCIF file"):
+            later = holder.getPositions(frame=index) if index else None
+            one = _complete(holder.topology, later, field, hydrogens) if index else model
+            return read_positions(one, system)
+
+    atoms.frames = Frames(models, read)
+    return atoms
