@@ -71,7 +71,8 @@ def plan_solvation(
         raise InputError(f"ranks must be from 1 to {MOST_POINTS**2}, not {ranks}")
     options = Settings.of(settings)
     solvent = resolve_solvent(solvent, options)
-    solute = solute if isinstance(solute, Solute) else load_solute(solute)
+    if not isinstance(solute, Solute):
+        solute = load_solute(solute, periodic=options.periodic)
     _require_points(_least_edge(solute, options) / options.spacing - 1e-6)
     placement = placement_for(solute, options)
     _require_points(max(placement.shape))

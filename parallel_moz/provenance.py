@@ -17,11 +17,13 @@ import numpy as np
 
 from parallel_moz import __version__
 from parallel_moz.solute.model import Solute
+from parallel_moz.solute.readers import formats
 from parallel_moz.solvent.model import Solvent
-from parallel_moz.solvent.storage import solvent_path
+from parallel_moz.solvent.storage import DATA, solvent_path
 from parallel_moz.space.world import library_name
 
 _LIBRARIES = ("numpy", "scipy", "h5py", "mpi4py", "mpi4py_fft", "parmed", "openmm", "MDAnalysis")
+_NOT_PATHS = ("select", "frames", "units")  # even if a file happens to have the same name
 
 
 def file_digest(path: str | Path) -> str | None:
@@ -43,23 +45,34 @@ def solute_digest(solute: Solute) -> str:
     return digest.hexdigest()
 
 
+def _coordinates_beside(topology: str | Path) -> Path | None:
+    if not os.path.isfile(topology):
+        return None
+    path = Path(topology)
+    companions = formats.beside(path, formats.COMPANIONS.get(formats.format_of(path), ()))
+    return next(iter(companions), None)
+
+
 def describe_arguments(arguments: Mapping[str, Any]) -> dict[str, Any]:
     """The `arguments` that are not settings, with absolute paths, and the hashes of their `files`.
 
     Call it as the files are read, not after a long solve.
     """
-    given = {key: value for key, value in arguments.items() if value is not None}
-    paths = {
-        key: os.path.abspath(value)
-        for key, value in given.items()
-        if isinstance(value, (str, Path)) and os.path.isfile(value)
-    }
-    if "solvent" in paths and not solvent_path(given["solvent"]).samefile(paths["solvent"]):
-        del paths["solvent"]  # a shipped solvent's name comes before a file's
-    return {
-        "arguments": json.loads(json.dumps(given | paths, default=str)),
-        "files": {key: {"path": path, "sha256": file_digest(path)} for key, path in paths.items()},
-    }
+    given, files = dict(arguments), {}
+    given["coordinates"] = given.get("coordinates") or _coordinates_beside(given["topology"])
+    names = {*_NOT_PATHS, *(["solvent"] if solvent_path(given["solvent"]).parent == DATA else [])}
+
+    def located(role: str, value: Any) -> Any:
+        if isinstance(value, list):
+            return [located(f"{role} {index}", item) for index, item in enumerate(value, start=1)]
+        if role in names or not (isinstance(value, (str, Path)) and os.path.exists(value)):
+            return value
+        if os.path.isfile(value):
+            files[role] = {"path": os.path.abspath(value), "sha256": file_digest(value)}
+        return os.path.abspath(value)
+
+    given = {role: located(role, value) for role, value in given.items() if value is not None}
+    return {"arguments": json.loads(json.dumps(given, default=str)), "files": files}
 
 
 def versions() -> dict[str, str]:

@@ -82,7 +82,7 @@ def solvate(
 
 def _provenance(solute: object, solvent: object, team: Team) -> dict[str, Any]:
     """Where the inputs came from, if both are named and not objects."""
-    if isinstance(solute, Solute) or isinstance(solvent, Solvent):
+    if not (isinstance(solute, (str, Path)) and isinstance(solvent, (str, Path))):
         return {}
     from parallel_moz.provenance import describe_arguments
 

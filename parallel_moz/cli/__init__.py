@@ -17,15 +17,16 @@ from parallel_moz.cli.parser import Parser
 _THREAD_VARIABLES = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS")
 
 
-def build_parser() -> argparse.ArgumentParser:
-    """The parser, with every module of `commands` as a subcommand."""
+def build_parser(wanted: str | None = None) -> argparse.ArgumentParser:
+    """The parser, with each module of `commands` as a subcommand, or only the one `wanted`."""
     parser = Parser(prog="moz", description="Solvation free energies, structure and forces.")
     parser.add_argument("--version", action="version", version=f"parallel-moz {__version__}")
     subparsers = parser.add_subparsers(dest="command", required=True, metavar="COMMAND")
-    for found in pkgutil.iter_modules(commands.__path__):
-        module = import_module(f"{commands.__name__}.{found.name}")
+    names = [found.name for found in pkgutil.iter_modules(commands.__path__)]
+    for name in [wanted] if wanted and wanted in names else names:
+        module = import_module(f"{commands.__name__}.{name}")
         text = module.__doc__ or ""
-        command = subparsers.add_parser(found.name, help=text.splitlines()[0], description=text)
+        command = subparsers.add_parser(name, help=text.splitlines()[0], description=text)
         command.set_defaults(run=module.run)
         module.add_arguments(command)
     return parser
@@ -40,7 +41,8 @@ def main(arguments: Sequence[str] | None = None) -> int:
             stream.reconfigure(errors="replace")
 
     def run() -> int:
-        options = build_parser().parse_args(arguments)
+        words = sys.argv[1:] if arguments is None else list(arguments)
+        options = build_parser(words[0] if words else None).parse_args(words)
         if not getattr(options, "holds_signals", False):
             signals.release()
         return options.run(options) or 0
