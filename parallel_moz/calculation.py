@@ -15,11 +15,14 @@ from parallel_moz.functional.constraint import NumberConstraint
 from parallel_moz.functional.excess import Excess
 from parallel_moz.functional.functional import Functional
 from parallel_moz.functional.ideal import make_ideal
+from parallel_moz.functional.ionic import IonicFunctional
+from parallel_moz.functional.posed_ideal import PosedIdeal
 from parallel_moz.functional.term import Term
 from parallel_moz.settings import Settings
 from parallel_moz.solute.coulomb import periodic_green
 from parallel_moz.solute.field import ExtraPotential, SoluteField
 from parallel_moz.solute.model import Solute
+from parallel_moz.solute.off_centre import OffCentre
 from parallel_moz.solute.placement import Placement, place, place_periodic
 from parallel_moz.solvent.model import Solvent
 from parallel_moz.solvers.driver import minimise
@@ -88,15 +91,29 @@ def build_functional(
     field: np.ndarray,
     settings: Settings,
     extra_terms: Sequence[Term] = (),
+    source: SoluteField | None = None,
 ) -> Functional:
-    """The functional that the settings describe, in any external field."""
+    """The functional that the settings describe, in any external field.
+
+    If the field is a solute's, `source` has what else that solute does to the solvent.
+    """
     closure = settings.closure
     if isinstance(closure, str):
         closure = closure_named(closure, solvent.bridge.get("cap", DEFAULT_CAP))
-    ideals = [make_ideal(s, closure, settings.quadrature, grid.threads) for s in solvent.species]
+    walls = source.walls if source else [None] * len(solvent.species)
+    ideals = [
+        PosedIdeal(one.density, closure, wall)
+        if isinstance(wall, OffCentre)
+        else make_ideal(one, closure, settings.quadrature, grid.threads)
+        for one, wall in zip(solvent.species, walls, strict=True)
+    ]
     terms: list[Term] = [Excess(grid, solvent), *extra_terms]
     if settings.bridge and solvent.bridge:
         terms.append(Bridge(grid, solvent))
+    if source and source.atmosphere:
+        functional = IonicFunctional(grid, solvent, field, ideals, [*terms, source.atmosphere])
+        functional.atmosphere = source.atmosphere
+        return functional
     return Functional(grid, solvent, field, ideals, terms)
 
 
@@ -113,8 +130,10 @@ class Calculation:
         extra: ExtraPotential | None = None,
     ) -> None:
         self.grid, self.solvent, self.settings, self.extra = grid, solvent, settings, extra
-        self.field = SoluteField(grid, solute, solvent, placement, extra)
-        self.functional = build_functional(grid, solvent, self.field.values, settings)
+        self.field = SoluteField(grid, solute, solvent, placement, extra, settings.quadrature)
+        self.functional = build_functional(
+            grid, solvent, self.field.values, settings, (), self.field
+        )
         self.constraint = None
         if settings.ensemble == "canonical":
             self.constraint = NumberConstraint(grid, solvent, settings.molecules)
@@ -133,7 +152,8 @@ class Calculation:
             potential += self.field.isolation.potential
         potential[self.grid.uniform] = 0
         for index, coupling in coulomb.couplings():
-            self.reaction[index] -= coupling * potential
+            if index not in self.solvent.ions:  # φ holds only their short-ranged field
+                self.reaction[index] -= coupling * potential
 
     def solve(self, stage: str, tolerance: float | None = None) -> float:
         """Minimise the functional, and return the free energy in kcal/mol."""

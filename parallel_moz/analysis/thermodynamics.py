@@ -7,6 +7,8 @@ from dataclasses import replace
 import numpy as np
 
 from parallel_moz.calculation import Calculation
+from parallel_moz.solute.atmosphere import Atmosphere
+from parallel_moz.solvent.model import Solvent
 from parallel_moz.solvent.storage import interpolate, read_states
 
 _TEMPERATURE_STEP = 0.5  # K
@@ -15,12 +17,16 @@ _TEMPERATURE_STEP = 0.5  # K
 def excess_numbers(calculation: Calculation) -> np.ndarray:
     """The molecules of each species that the solute gathers, less those on the counter-charge."""
     numbers, isolation = calculation.functional.excess_numbers(), calculation.field.isolation
+    if isinstance(calculation.field.atmosphere, Atmosphere):
+        return numbers + calculation.field.atmosphere.numbers_outside()
     return numbers - isolation.displaced_numbers() if isolation else numbers
 
 
 def excess_charge(calculation: Calculation) -> float:
     """The solvent's charge, free and bound, in a large sphere about the solute (e)."""
     charges = [one.charge for one in calculation.solvent.species]
+    if calculation.solvent.ions:
+        return float(excess_numbers(calculation) @ charges)
     in_box, isolation = (
         calculation.functional.excess_numbers() @ charges,
         calculation.field.isolation,
@@ -31,6 +37,11 @@ def excess_charge(calculation: Calculation) -> float:
 def partial_molar_volume(calculation: Calculation, numbers: np.ndarray) -> float:
     """Kirkwood and Buff's κkT (1 - n ĉ(0)) in Å³, where ĉ(0) = Q⁻¹(0) ΔF(0)."""
     solvent = calculation.solvent
+    if isinstance(atmosphere := calculation.field.atmosphere, Atmosphere):
+        # Counter-ions undo the compression that goes with a charge's far field. Putting it back
+        # keeps a single ion's volume on the scale that it has without salt.
+        far = solvent.bound_response(np.zeros(1))[0][0, solvent.numbers]
+        numbers = numbers + atmosphere.net_charge * far
     densities = solvent.bulk_moments[solvent.numbers]
     stiffness = 1 - (solvent.short_range.uniform @ solvent.bulk_moments)[solvent.numbers]
     return float((1 - stiffness @ numbers) / (stiffness @ densities))
@@ -38,11 +49,19 @@ def partial_molar_volume(calculation: Calculation, numbers: np.ndarray) -> float
 
 def solute_solvent_energy(calculation: Calculation, moments: np.ndarray) -> float:
     """The mean interaction energy: the free energy's derivative by a factor on the whole field."""
-    field = calculation.field
-    energy = -calculation.solvent.kt * calculation.grid.inner(field.values, moments)
-    if field.isolation:
-        energy += 2 * field.isolation.lattice + field.isolation.convention
-    return energy
+    return calculation.field.mean_energy(moments)
+
+
+def _at_temperature(solvent: Solvent, states: list[Solvent], temperature: float) -> Solvent:
+    """The same liquid, in the same bases and of the same composition."""
+    bases = [one.basis for one in solvent.species[: len(states[0].species)]]
+    other = interpolate(states, temperature).in_bases(bases)
+    if len(bases) == len(solvent.species):
+        return other
+    from parallel_moz.solvent.salt import add_salt
+
+    expansion = interpolate(states, solvent.temperature).density / other.density
+    return add_salt(other, solvent.provenance["salt"] / expansion)
 
 
 def entropy_and_enthalpy(calculation: Calculation, free_energy: float) -> dict[str, float]:
@@ -57,7 +76,7 @@ def entropy_and_enthalpy(calculation: Calculation, free_energy: float) -> dict[s
     temperatures = solvent.temperature + np.array([-_TEMPERATURE_STEP, _TEMPERATURE_STEP])
     energies = []
     for temperature in temperatures.tolist():
-        other = interpolate(states, temperature).in_bases([s.basis for s in solvent.species])
+        other = _at_temperature(solvent, states, temperature)
         parts = (field.solute, other, field.placement, calculation.settings, calculation.extra)
         nearby = Calculation(calculation.grid, *parts)
         if field.coulomb:

@@ -63,9 +63,8 @@ class Coulomb:
             raise InputError(f"this grid resolves an Ewald splitting up to {limit:.2f} per Å")
         _, self._degree, azimuthal = moment_indices(solvent.degrees)
         self._harmonic = self._degree**2 + self._degree + azimuthal
-        multipoles = np.concatenate([one.multipoles for one in solvent.species])
         factorials = [odd_factorial(degree) for degree in self._degree]
-        self._strength = -COULOMB / solvent.kt * multipoles / factorials
+        self._strength = -COULOMB / solvent.kt * solvent.multipoles / factorials
         #: The spectrum of the solute's charge density.
         self.charge = mesh.density(solute.charges)
 
@@ -79,7 +78,8 @@ class Coulomb:
     def add_to(self, field: np.ndarray, core: float, potential: np.ndarray | float = 0.0) -> None:
         """Add the field, and that of a further smooth `potential` (e/Å), to `field`. Collective.
 
-        Points whose number component is at or below `core` hold no solvent, and are skipped.
+        Points whose number component is at or below `core` hold no solvent, and are skipped. Ions
+        get only the part that is summed directly: `CellCharge` has the rest.
         """
         grid, solute = self.grid, self.solute
         atoms = np.flatnonzero(solute.charges)
@@ -105,7 +105,9 @@ class Coulomb:
         smooth = periodic_green(grid, self.splitting) * self.charge + potential
         scratch = grid.field()
         for index, coupling in self.couplings():
-            field[index] += grid.backward((coupling * smooth).astype(grid.complex_dtype), scratch)
+            if index not in self.solvent.ions:
+                spectrum = (coupling * smooth).astype(grid.complex_dtype)
+                field[index] += grid.backward(spectrum, scratch)
 
     def gradient(self, moments: np.ndarray, charge: np.ndarray | float = 0.0) -> np.ndarray:
         """This rank's share (atoms, 3) of ∂/∂position ∫ F · field dr. Collective.

@@ -6,11 +6,13 @@ from collections.abc import Callable
 
 import numpy as np
 
+from parallel_moz.solute.atmosphere import Atmosphere, CellCharge
 from parallel_moz.solute.coulomb import Coulomb
-from parallel_moz.solute.isolation import Isolation
+from parallel_moz.solute.isolation import Isolation, convention_potential
 from parallel_moz.solute.lennard_jones import LennardJones
 from parallel_moz.solute.mesh import Mesh
 from parallel_moz.solute.model import Solute
+from parallel_moz.solute.off_centre import OffCentre
 from parallel_moz.solute.placement import Placement
 from parallel_moz.solvent.model import Solvent
 from parallel_moz.space.grid import Grid
@@ -24,7 +26,11 @@ ExtraPotential = Callable[[np.ndarray], np.ndarray]
 
 
 class SoluteField:
-    """`values` (M, *local_shape) starts as the uncharged solute's field; `charge` completes it."""
+    """`values` (M, *local_shape) starts as the uncharged solute's field; `charge` completes it.
+
+    What is not a field on the moments is in `walls`, for sites off a molecule's centre, and in
+    `atmosphere`, for ions.
+    """
 
     def __init__(
         self,
@@ -33,6 +39,7 @@ class SoluteField:
         solvent: Solvent,
         placement: Placement,
         extra: ExtraPotential | None = None,
+        quadrature: int | None = None,
     ) -> None:
         self.grid, self.solute, self.solvent, self.placement = grid, solute, solvent, placement
         self.positions = placement.to_grid(solute.positions)
@@ -40,11 +47,15 @@ class SoluteField:
         self.values = grid.field(solvent.size)
         self.coulomb: Coulomb | None = None
         self.isolation: Isolation | None = None
-        self._walls = [
+        boundary = CellCharge if placement.periodic else Atmosphere
+        self.atmosphere = boundary(grid, solvent) if solvent.ions else None
+        self.walls: list[LennardJones | OffCentre] = [
             LennardJones(self.mesh, solute, self.positions, one.molecule, solvent.kt)
+            if one.molecule.is_centred
+            else OffCentre(self.mesh, solute, self.positions, one, solvent.kt, quadrature)
             for one in solvent.species
         ]
-        for wall, index in zip(self._walls, solvent.numbers, strict=True):
+        for wall, index in zip(self.walls, solvent.numbers, strict=True):
             number = self.values[index]
             wall.add_to(number)
             if extra is not None:
@@ -62,21 +73,37 @@ class SoluteField:
         """Turn the solute's charges on. Collective."""
         solvent = self.solvent
         self.coulomb = Coulomb(self.mesh, self.solute, self.positions, solvent, splitting)
-        if self.placement.periodic:
+        if self.atmosphere:
+            self.atmosphere.charge(self.coulomb)
+        if not self.placement.periodic:
+            self.isolation = Isolation(self.coulomb)
+        self.coulomb.add_to(self.values, CORE, self.isolation.potential if self.isolation else 0.0)
+        if not (self.isolation or self.atmosphere):
             # As in an Ewald simulation, the background acts on each molecule's second moment.
-            self.coulomb.add_to(self.values, CORE)
             background = 2 * np.pi / 3 * COULOMB * self.solute.net_charge / self.grid.volume
             for one, index in zip(solvent.species, solvent.numbers, strict=True):
                 self.values[index] -= background * one.second_moment / solvent.kt
-        else:
-            self.isolation = Isolation(self.coulomb)
-            self.coulomb.add_to(self.values, CORE, self.isolation.potential)
         return self.coulomb
 
     @property
     def correction(self) -> float:
         """What the free energy has beyond the functional's value, in kcal/mol."""
-        return self.isolation.lattice + self.isolation.convention if self.isolation else 0.0
+        if self.isolation:
+            return self.isolation.lattice + self.isolation.convention
+        # Ions neutralise a periodic cell, which leaves no background to carry the convention.
+        charge = self.atmosphere.net_charge if self.atmosphere else 0.0
+        return charge * convention_potential(self.solvent)
+
+    def mean_energy(self, moments: np.ndarray) -> float:
+        """The free energy's derivative by a factor on the whole field, in kcal/mol. Collective."""
+        grid, kt = self.grid, self.solvent.kt
+        energy = self.correction - kt * grid.inner(self.values, moments)
+        if self.isolation:
+            energy += self.isolation.lattice  # which is quadratic
+        if self.atmosphere:
+            energy += kt * self.atmosphere.solute_energy(moments)
+        posed = (wall for wall in self.walls if isinstance(wall, OffCentre))
+        return energy - kt * sum(grid.inner(wall.penalties, wall.populations) for wall in posed)
 
     def forces(self, moments: np.ndarray) -> np.ndarray:
         """-∂ΔG/∂position (atoms, 3) in kcal/mol/Å, in the user's frame. Collective.
@@ -84,13 +111,18 @@ class SoluteField:
         The functional is stationary, so only the field's own derivative counts.
         """
         solvent, isolation = self.solvent, self.isolation
-        pairs = zip(self._walls, solvent.numbers, strict=True)
+        pairs = zip(self.walls, solvent.numbers, strict=True)
         pull = sum(wall.gradient(moments[index]) for wall, index in pairs)
+        outside = self.atmosphere if isinstance(self.atmosphere, Atmosphere) else None
         if self.coulomb:
-            scale = -COULOMB / solvent.kt
-            sheets = scale * isolation.screening * isolation.charge if isolation else 0.0
+            sheets: np.ndarray | float = 0.0
+            if isolation:
+                charge = -outside.unscreened * outside.sheets if outside else isolation.charge
+                sheets = -COULOMB / solvent.kt * isolation.screening * charge
             pull = pull + self.coulomb.gradient(moments, sheets)
         gradient = -solvent.kt * self.grid.team.sum(pull)
         if isolation:
             gradient += isolation.image_gradient
+        if outside and self.coulomb:
+            gradient += solvent.kt * outside.gradient(self.coulomb)
         return -self.placement.user_gradient(gradient, self.solute.positions)

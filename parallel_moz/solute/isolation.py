@@ -7,6 +7,7 @@ With χ = 1 - 1/ε, G the periodic Coulomb kernel, s the solute's charge and w t
     ΔG = ΔΩ[s + w] + χ (E_images + ⟨s, G w⟩) + ½ ⟨w, χ(k) G w⟩ + q Φ
 
 Φ = (2π/3) Σ n Σ q d² is the potential that the second moments of the solvent's molecules add.
+In a solvent with ions the sheets follow the ions' charge, and `atmosphere` has their terms.
 """
 
 from __future__ import annotations
@@ -16,6 +17,7 @@ import numpy as np
 from parallel_moz.solute.coulomb import Coulomb, periodic_green
 from parallel_moz.solute.images import image_energy
 from parallel_moz.solvent.model import Solvent, charge_form
+from parallel_moz.space.grid import Grid
 from parallel_moz.units import COULOMB
 
 _SHEET_WIDTH = 1.8  # Å
@@ -27,26 +29,33 @@ def convention_potential(solvent: Solvent) -> float:
     return 2 * np.pi / 3 * COULOMB * moments
 
 
+def sheet_profile(grid: Grid) -> np.ndarray:
+    """The spectrum of sheets that hold a unit charge."""
+    on_an_axis = np.count_nonzero(grid.wavevectors, axis=0) <= 1
+    # Each pair of faces carries the same charge per area.
+    areas = 1 / grid.lengths / (1 / grid.lengths).sum()
+    share = (areas @ (grid.wavevectors != 0)) * on_an_axis
+    share[grid.uniform] = 1
+    profile = share * np.exp(-((grid.wavenumbers * _SHEET_WIDTH) ** 2) / 2)
+    return profile * (np.where(grid.wavevectors[2] > 0, np.sqrt(2), 1) / np.sqrt(grid.volume))
+
+
 class Isolation:
     """The sheets of counter-charge, and the corrections to the free energy (kcal/mol)."""
 
     def __init__(self, coulomb: Coulomb) -> None:
         grid, solute, self.solvent = coulomb.grid, coulomb.solute, coulomb.solvent
         self.net_charge = solute.net_charge
-        on_an_axis = np.count_nonzero(grid.wavevectors, axis=0) <= 1
-        # Each pair of faces carries the same charge per area.
-        areas = 1 / grid.lengths / (1 / grid.lengths).sum()
-        share = (areas @ (grid.wavevectors != 0)) * on_an_axis
-        share[grid.uniform] = 1
-        profile = share * np.exp(-((grid.wavenumbers * _SHEET_WIDTH) ** 2) / 2)
-        profile *= np.where(grid.wavevectors[2] > 0, np.sqrt(2), 1) / np.sqrt(grid.volume)
+        on_sheets = 0.0 if self.solvent.ions else -self.net_charge
         #: The spectra of the sheets' charge and of their potential.
-        self.charge = (-self.net_charge * profile).astype(grid.complex_dtype)
+        self.charge = (on_sheets * sheet_profile(grid)).astype(grid.complex_dtype)
         self.potential = periodic_green(grid) * self.charge
 
-        self.screening = float(self.solvent.susceptibility[0])
-        table = (self.solvent.short_range.wavenumbers, self.solvent.susceptibility)
-        screened = (np.interp(grid.wavenumbers, *table) * self.charge).astype(grid.complex_dtype)
+        self.screening = float(self.solvent.screening(np.zeros(1))[0])
+        screened = self.charge.copy()
+        if on_sheets:
+            table = (self.solvent.short_range.wavenumbers, self.solvent.susceptibility)
+            screened *= np.interp(grid.wavenumbers, *table)
         images, gradient = image_energy(coulomb.positions, solute.charges, grid.lengths)
         direct = images + grid.inner(coulomb.charge, self.potential)
         #: Quadratic and linear in the solute's charges.

@@ -49,7 +49,7 @@ class LennardJones:
         self.mesh, self.positions = mesh, positions
         self.grid: Grid = mesh.grid
         sites = np.flatnonzero(molecule.epsilon)
-        if len(sites) > 1 or abs(molecule.positions[:, sites]).max(initial=0) > 1e-6:
+        if not molecule.is_centred:
             raise InputError(f"{molecule.name} has Lennard-Jones sites away from its centre")
         site = (float(molecule.sigma[sites].sum()), float(molecule.epsilon[sites].sum()))
         self._sigma, epsilon = solute.mixed_with(*site)
@@ -75,28 +75,49 @@ class LennardJones:
 
     def add_to(self, field: np.ndarray) -> None:
         """Add the field to a species' number component. Collective."""
-        grid, smooth = self.grid, self.grid.spectrum()
+        self.add_near(field)
+        field += self.grid.backward(self.smooth_spectrum())
+
+    def add_near(self, field: np.ndarray, arm: np.ndarray | float = 0.0) -> None:
+        """Add the part that is summed directly, for a site at `arm` from each point."""
         for reach, coefficients in self._classes():
             atoms = np.flatnonzero(coefficients[1])
-            near = (len(atoms), self.positions[atoms], *coefficients.take(atoms, axis=1), reach)
-            native.call("near_lennard_jones", grid.dtype, *grid.patch(), *near, field)
+            near = (len(atoms), self.positions[atoms] - arm, *coefficients.take(atoms, axis=1))
+            native.call(
+                "near_lennard_jones", self.grid.dtype, *self.grid.patch(), *near, reach, field
+            )
+
+    def smooth_spectrum(self) -> np.ndarray:
+        """The rest of the field. Collective."""
+        smooth = self.grid.spectrum()
+        for reach, coefficients in self._classes():
             for power, strengths in zip(_POWERS, coefficients, strict=True):
                 smooth += self._smooth(power, reach) * self.mesh.density(strengths)
-        field += grid.backward(smooth)
+        return smooth
 
     def gradient(self, density: np.ndarray) -> np.ndarray:
         """This rank's share (atoms, 3) of ∂/∂position ∫ density field dr. Collective."""
-        grid, spectrum = self.grid, self.grid.forward(density)
+        return self.smooth_gradient(self.grid.forward(density)) + self.near_gradient(density)
+
+    def smooth_gradient(self, spectrum: np.ndarray) -> np.ndarray:
+        """The smooth part of `gradient`, from the spectrum of the site's density. Collective."""
         out = np.zeros_like(self.positions)
-        slopes = [_taylor(power).deriv() for power in _POWERS]
         for reach, coefficients in self._classes():
             for power, strengths in zip(_POWERS, coefficients, strict=True):
                 out += strengths[:, None] * self.mesh.gradient(
                     self._smooth(power, reach) * spectrum
                 )
+        return out
+
+    def near_gradient(self, density: np.ndarray, arm: np.ndarray | float = 0.0) -> np.ndarray:
+        """The direct part of `gradient`, for a site at `arm` from each point."""
+        grid, out = self.grid, np.zeros_like(self.positions)
+        slopes = [_taylor(power).deriv() for power in _POWERS]
+        for reach, coefficients in self._classes():
             atoms = np.flatnonzero(coefficients[1])
-            for n, points, arms in neighbourhoods(grid, self.positions[atoms], reach, density > 0):
-                s = (arms**2).sum(axis=0) / reach**2
+            centres = self.positions[atoms] - arm
+            for n, points, arms in neighbourhoods(grid, centres, reach, density > 0):
+                s = np.maximum((arms**2).sum(axis=0) / reach**2, 1e-4)
                 repulsion, dispersion = (
                     coefficients[i, atoms[n]] * (slopes[i](1 - s) - power * s ** (-power - 1))
                     for i, power in enumerate(_POWERS)

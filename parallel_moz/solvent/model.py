@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 
 from parallel_moz.errors import InputError
-from parallel_moz.moments.harmonic_basis import HarmonicBasis, multipole_basis, multipole_channels
+from parallel_moz.moments.harmonic_basis import HarmonicBasis, multipole_channels
 from parallel_moz.moments.harmonics import channel_slices, moment_indices, odd_factorial
 from parallel_moz.operators.radial_kernel import RadialKernel
 from parallel_moz.units import BOLTZMANN, COULOMB
@@ -30,6 +30,26 @@ class Molecule:
     charges: np.ndarray
     sigma: np.ndarray
     epsilon: np.ndarray
+
+    @property
+    def is_centred(self) -> bool:
+        """Whether it has no Lennard-Jones site but one at the origin."""
+        cores = np.flatnonzero(self.epsilon)
+        return len(cores) <= 1 and abs(self.positions[:, cores]).max(initial=0) <= 1e-6
+
+    def site(self, index: int | np.integer) -> Molecule:
+        """One of its sites alone, at the origin."""
+        values = (array[[index]] for array in (self.charges, self.sigma, self.epsilon))
+        return Molecule(self.name, (self.site_names[index],), np.zeros((1, 1, 3)), *values)
+
+    def basis(self, order: int, weights: np.ndarray | None = None) -> HarmonicBasis:
+        """Up to `order`, the multipoles of its charges and of its Lennard-Jones sites' volumes."""
+        volumes = self.sigma**3 * (self.epsilon > 0)
+        shape = [] if self.is_centred else multipole_channels(self.positions, volumes, order)
+        channels = multipole_channels(self.positions, self.charges, order)
+        # What is left of a moment that symmetry forbids is an error of the coordinates.
+        shape = [part / volumes.sum() for part in shape if abs(part).max() > 1e-3 * volumes.sum()]
+        return HarmonicBasis.spanning(channels + shape, weights)
 
 
 @dataclass(frozen=True, eq=False)
@@ -125,6 +145,16 @@ class Solvent:
         return [block.start for block in self.blocks]
 
     @cached_property
+    def multipoles(self) -> np.ndarray:
+        """q for each moment."""
+        return np.concatenate([one.multipoles for one in self.species])
+
+    @cached_property
+    def ions(self) -> list[int]:
+        """The index of each charged species' number density."""
+        return [index for index in self.numbers if abs(self.multipoles[index]) > 1e-4]
+
+    @cached_property
     def self_correlation(self) -> np.ndarray:
         """The diagonal of R: each moment's species density."""
         return np.concatenate([np.full(one.basis.size, one.density) for one in self.species])
@@ -162,11 +192,39 @@ class Solvent:
         screened = np.einsum("ki,kij,kj->k", form, self.response.values, form)
         return 4 * np.pi * COULOMB / self.kt * screened
 
+    def bound_response(self, wavenumbers: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """With the ions held still, the k-frame ΔF (n, M) about a point charge of 1 e.
+
+        Also the charge (n, ions) that each ion's own polarisation cloud cancels.
+        """
+        k = np.maximum(wavenumbers, max(self.short_range.wavenumbers[0], 1e-8))
+        direct = self.short_range.at(k)
+        direct += coulomb_kernel(self.species, self.temperature, self.splitting, k)
+        free = np.flatnonzero(~np.isin(np.arange(self.size), self.ions))
+        stiffness = (np.diag(1 / self.self_correlation) - direct)[:, free][:, :, free]
+        moments = np.zeros((len(k), self.size))
+        form = charge_form(self.species, k)[:, free, None]
+        moments[:, free] = -np.linalg.solve(stiffness, form)[..., 0]
+        cancelled = np.einsum("ki,kij->kj", moments, direct[:, :, self.ions])
+        return 4 * np.pi * COULOMB / self.kt * moments / k[:, None] ** 2, cancelled
+
+    def screening(self, wavenumbers: np.ndarray) -> np.ndarray:
+        """1 - 1/ε(k) with the ions held still."""
+        k = np.maximum(wavenumbers, max(self.short_range.wavenumbers[0], 1e-8))
+        return -(self.bound_response(k)[0] * charge_form(self.species, k)).sum(axis=1)
+
+    @property
+    def debye_length(self) -> float:
+        """In Å; infinite if there are no ions."""
+        strength = self.bulk_moments[self.ions] @ self.multipoles[self.ions] ** 2
+        bjerrum = COULOMB / self.kt * (1 - self.screening(np.zeros(1))[0])
+        return float((4 * np.pi * bjerrum * strength) ** -0.5) if self.ions else np.inf
+
     @property
     def dielectric_constant(self) -> float:
         """ε = 1 + 4πβ⟨δM_z²⟩/V, from the response to a uniform field."""
         _, l, m = moment_indices(self.degrees)
-        dipole = np.concatenate([one.multipoles for one in self.species]) * (l == 1) * (m == 0)
+        dipole = self.multipoles * (l == 1) * (m == 0)
         return float(1 + 4 * np.pi * COULOMB / self.kt * dipole @ self.response.uniform @ dipole)
 
     @property
@@ -211,12 +269,7 @@ class Solvent:
             raise InputError(f"order {order} is above the {max(self.degrees)} that {self.name} has")
         return self.in_bases(
             [
-                multipole_basis(
-                    one.molecule.positions,
-                    one.molecule.charges,
-                    min(order, max(one.basis.degrees)),
-                    one.basis.weights,
-                )
+                one.molecule.basis(min(order, max(one.basis.degrees)), one.basis.weights)
                 for one in self.species
             ]
         )

@@ -11,7 +11,16 @@ from parallel_moz.solvent.storage import load_solvent
 
 
 def resolve_solvent(solvent: Solvent | str | Path, settings: Settings) -> Solvent:
-    """The solvent at the order and temperature of the settings."""
+    """The solvent at the order, temperature and salt of the settings."""
+    liquid = _without_salt(solvent, settings)
+    if not settings.salt:
+        return liquid
+    from parallel_moz.solvent.salt import add_salt
+
+    return add_salt(liquid, settings.salt)
+
+
+def _without_salt(solvent: Solvent | str | Path, settings: Settings) -> Solvent:
     if not isinstance(solvent, Solvent):
         return load_solvent(solvent, settings.order, settings.temperature)
     if settings.temperature not in (None, solvent.temperature):

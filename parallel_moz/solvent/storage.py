@@ -19,13 +19,14 @@ from parallel_moz.versioned import reading, writing
 
 FORMAT_VERSION = 1
 DATA = Path(__file__).with_name("data")
+ION_SUFFIX = ".ions.h5"
 DEFAULT_ORDER = 3
 _SITE_ARRAYS = ("positions", "charges", "sigma", "epsilon")
 
 
 def shipped_solvents() -> list[str]:
     """The names of the solvents in the package."""
-    return sorted(path.stem for path in DATA.glob("*.h5"))
+    return sorted(path.stem for path in DATA.glob("*.h5") if not path.name.endswith(ION_SUFFIX))
 
 
 def write_solvent(group: h5py.Group, solvent: Solvent) -> None:
@@ -139,11 +140,20 @@ def _load(path: Path, _changed: int, order: int | None, temperature: float | Non
     return solvent.at_order(DEFAULT_ORDER if order is None else order)
 
 
+def temperature_weights(stored: Sequence[float], temperature: float) -> np.ndarray:
+    """Each stored temperature's weight in the parabola in 1/T through the three nearest."""
+    known, weights = np.array(stored), np.zeros(len(stored))
+    nearest = np.argsort(abs(known - temperature))[:3]
+    weights[nearest] = np.linalg.inv(np.vander(temperature / known[nearest] - 1, increasing=True))[
+        0
+    ]
+    return weights
+
+
 def interpolate(states: Sequence[Solvent], temperature: float) -> Solvent:
     """The parabola in 1/T through the three nearest states, for densities and the kernel."""
     states = sorted(states, key=lambda state: abs(state.temperature - temperature))[:3]
-    nodes = np.array([temperature / state.temperature - 1 for state in states])
-    weights = np.linalg.inv(np.vander(nodes, increasing=True))[0]
+    weights = temperature_weights([state.temperature for state in states], temperature)
 
     def blend(values: Sequence[float | np.ndarray]) -> np.ndarray:
         return np.tensordot(weights, np.array(values), 1)

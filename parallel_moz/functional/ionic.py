@@ -1,0 +1,45 @@
+"""The functional of a solvent with ions: the same values, but steps and a norm that suit them."""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+
+from parallel_moz.functional.functional import Functional
+from parallel_moz.solute.atmosphere import CellCharge
+
+# A species counts in the norm by its share of the molecules, but by no less than this.
+_LEAST_SHARE = 1e-3
+# Ions crowd at a solute or are shut out of it, so the bulk's stiffness is only a guide.
+_BULK_SHARE = 0.3
+
+
+class IonicFunctional(Functional):
+    """Its `atmosphere` is one of its terms."""
+
+    atmosphere: CellCharge
+
+    def norm(self, residual: np.ndarray) -> float:
+        solvent, square = self.solvent, 0.0
+        for one, block in zip(solvent.species, solvent.blocks, strict=True):
+            share = max(one.density / solvent.density, _LEAST_SHARE)
+            square += share * super().norm(residual[block]) ** 2
+        return math.sqrt(square)
+
+    def _reference(self, vector: np.ndarray) -> float:
+        """The part of `vector` that acts on the ions as a potential, where that has its zero."""
+        cell = self.atmosphere
+        potential = cell.charges @ vector[np.ix_(cell.ions, cell.modes)].real
+        return float(self.grid.team.sum(potential @ cell.profile) / (cell.charges @ cell.charges))
+
+    def precondition(self, residual: np.ndarray, out: np.ndarray) -> None:
+        """The solvent screens differences of potential, so the step keeps the potential's zero."""
+        cell, uniform = self.atmosphere, self.grid.uniform
+        wanted = self._reference(residual) / (1 + _BULK_SHARE * cell.capacity * cell.stiffness)
+        out[...] = residual
+        mean = cell.charges @ out[cell.ions, uniform] / (cell.charges @ cell.charges)
+        out[cell.ions, uniform] -= np.outer(cell.charges, mean)
+        super().precondition(out, out)
+        shift = (wanted - self._reference(out)) * math.sqrt(self.grid.volume)
+        out[cell.ions, uniform] += shift * cell.charges[:, None]

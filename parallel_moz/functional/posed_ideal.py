@@ -1,0 +1,83 @@
+"""The ideal term of a molecule with Lennard-Jones sites off its centre.
+
+Each orientation's t = (φ + γ) · f also gets the penalty of its pose, which no moment carries.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from parallel_moz.functional.closures import Closure, PartialSeries
+from parallel_moz.solute.field import CORE
+from parallel_moz.solute.off_centre import OffCentre
+
+# The exponential continues linearly far beyond any solution, and ends before it underflows.
+_LARGEST_EXPONENT, _LEAST_EXPONENT = 40.0, -60.0
+_VALUES = 1 << 15  # orientations times points that stay in the cache
+
+
+class PosedIdeal:
+    """See `Ideal`. Asked for an energy map, it also leaves each pose's density with the `wall`."""
+
+    def __init__(self, density: float, closure: Closure, wall: OffCentre) -> None:
+        self._density, self._closure, self._wall = density, closure, wall
+        poses, dtype = wall.poses, wall.grid.dtype
+        self._nodes, self._weights = poses.nodes.astype(dtype), poses.weights.astype(dtype)
+        self._averages = np.ascontiguousarray(self._nodes.T * self._weights)
+
+    def _close(self, t: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """The closure, in few passes over `t` if it is the default one."""
+        closure = self._closure
+        if not isinstance(closure, PartialSeries) or closure.terms > 1:
+            return closure(np.maximum(t, _LEAST_EXPONENT))
+        cap = min(closure.threshold, _LARGEST_EXPONENT)
+        slope = np.exp(t.clip(_LEAST_EXPONENT, cap))
+        t -= cap
+        g = slope * np.maximum(t, 0, out=t)
+        t *= g
+        t *= 0.5
+        g += slope
+        t += g
+        return t, g, slope
+
+    def _blocks(
+        self, field: np.ndarray, reaction: np.ndarray
+    ) -> Iterator[tuple[slice, np.ndarray, tuple[np.ndarray, ...]]]:
+        """Runs of points, with the bulk density where they are open, and Z, g and g' by node."""
+        field, reaction, penalties = (
+            array.reshape(len(array), -1) for array in (field, reaction, self._wall.penalties)
+        )
+        step = max(_VALUES // len(self._nodes), 128)
+        for start in range(0, field.shape[1], step):
+            part = slice(start, start + step)
+            is_open = field[0, part] > CORE
+            t = self._nodes @ ((field[:, part] + reaction[:, part]) * is_open)
+            t += penalties[:, part][self._wall.poses.pose]
+            yield part, is_open * field.dtype.type(self._density), self._close(t)
+
+    def evaluate(
+        self, field: np.ndarray, work: np.ndarray, energy_map: np.ndarray | None = None
+    ) -> float:
+        flat, total, wall = work.reshape(len(work), -1), 0.0, self._wall
+        if energy_map is not None:
+            wall.populations = wall.grid.field(len(wall.penalties))
+            members = self._weights * (wall.poses.pose == np.arange(len(wall.penalties))[:, None])
+        for part, density, (z, g, _) in self._blocks(field, work):
+            if energy_map is not None:
+                wall.populations.reshape(len(members), -1)[:, part] = density * (members @ g)
+            # Differences from the bulk are summed, so that rounding leaves no bias there.
+            moments, shut = density * (self._averages @ (g - 1)), self._density * (density == 0)
+            energy = (flat[:, part] * moments).sum(axis=0) + shut
+            energy += density * (flat[0, part] - self._weights @ (z - 1))
+            moments[0] -= shut
+            flat[:, part], total = moments, total + float(energy.sum())
+            if energy_map is not None:
+                energy_map.reshape(-1)[part] += energy
+        return total
+
+    def hessian(self, field: np.ndarray, reaction: np.ndarray, work: np.ndarray) -> None:
+        flat = work.reshape(len(work), -1)
+        for part, density, (_, _, slope) in self._blocks(field, reaction):
+            flat[:, part] = density * (self._averages @ (slope * (self._nodes @ flat[:, part])))
