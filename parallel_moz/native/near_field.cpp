@@ -73,7 +73,10 @@ INLINE void solid_harmonics(int top, const T *up, const T *down, Vector<T> x, Ve
 }
 
 // Moment c gains strength[c] q R_lm(r) B_l(r), with lm = harmonic[c], outside the core.
-// closest[n] becomes the least squared distance from atom n to a point outside the core.
+// Within INNER of a charge, about the length of a solvent's bonds, the multipole series diverges:
+// B_l is held at its value there. closest[n] becomes the least squared distance from atom n to a
+// point where the wall is under REACHED kT.
+constexpr double INNER = 1.2, REACHED = 10;
 template <class T>
 void coulomb(const Patch &grid, long atoms, const double *positions, const double *charges,
              double alpha, double reach, long moments, const int32_t *harmonic, const T *strength,
@@ -100,23 +103,24 @@ void coulomb(const Patch &grid, long atoms, const double *positions, const doubl
         around(grid, positions + 3 * n, reach, [&](long at, long count, double x, double y, double z0) {
             for (long k = 0; k < count; k += LANES) {
                 const long used = smaller<long>(LANES, count - k);
-                Vector<T> open = {}, z = {}, r = {};
+                Vector<T> height = splat(core), z = {}, r = {};
                 bool any = false;
-                for (int i = 0; i < used; i++) open[i] = wall[at + k + i] > core, any |= open[i] != 0;
+                for (int i = 0; i < used; i++) height[i] = wall[at + k + i], any |= height[i] > core;
                 if (!any) continue;
                 for (int i = 0; i < LANES; i++) z[i] = z0 + (k + i) * grid.spacing[2];
-                const Vector<T> r2 = larger(T(x * x + y * y) + z * z, splat(T(0.01)));
-                least = open != 0 ? smaller(least, r2) : least;
+                const Vector<T> square = T(x * x + y * y) + z * z;
+                const Vector<T> r2 = larger(square, splat(T(INNER * INNER)));
+                least = height > T(-REACHED) ? smaller(least, square) : least;
                 for (int i = 0; i < LANES; i++) r[i] = sqrt(r2[i]);
                 // erfc to 1.5e-7: Abramowitz and Stegun, formula 7.1.26.
                 const Vector<T> t = 1 / (1 + T(0.3275911 * alpha) * r), inverse = 1 / r2;
                 Vector<T> gauss = exponential<T>(larger(T(-alpha * alpha) * r2, splat(T(-60))));
-                gauss *= T(charges[n]) * open;
+                gauss = height > core ? T(charges[n]) * gauss : Vector<T>{};
                 Vector<T> radial = gauss * r * inverse * t *
                     (T(0.254829592) + t * (T(-0.284496736) + t * (T(1.421413741) +
                      t * (T(-1.453152027) + t * T(1.061405429)))));
                 gauss *= T(1 / (alpha * sqrt(M_PI)));
-                solid_harmonics<T>(top, rise, fall, splat(T(x)), splat(T(y)), z, r2, values);
+                solid_harmonics<T>(top, rise, fall, splat(T(x)), splat(T(y)), z, square, values);
                 for (int l = 0; l <= top; l++) {
                     for (int i = l * l; i < (l + 1) * (l + 1); i++) values[i] *= radial;
                     gauss *= T(2 * alpha * alpha);

@@ -60,10 +60,11 @@ def image_energy(
     roots, weights = np.polynomial.legendre.leggauss(32)
     for u, weight in zip((roots + 1) / 2, weights, strict=True):
         t = last * u**2
-        periodic = [_lattice_sum(t, *pair) for pair in zip(nodes, lengths, strict=True)]
-        images = _along_axes(periodic, tensor) - np.pi**1.5 * charges.sum() / (volume * t**3)
-        alone = _along_axes([np.exp(-((t * node) ** 2)) for node in nodes], tensor)
-        potential += 2 / np.sqrt(np.pi) * weight * last * u * (images - alone)
+        term = -_along_axes([np.exp(-((t * node) ** 2)) for node in nodes], tensor)
+        if t * lengths.max() > 0.6:  # wider Gaussians sum to the background, but for rounding
+            periodic = [_lattice_sum(t, *pair) for pair in zip(nodes, lengths, strict=True)]
+            term += _along_axes(periodic, tensor) - np.pi**1.5 * charges.sum() / (volume * t**3)
+        potential += 2 / np.sqrt(np.pi) * weight * last * u * term
 
     gradient = np.empty_like(positions)
     for part in chunks:
