@@ -1,0 +1,43 @@
+"""Solve many solutes, one to a rank, into a CSV table.
+
+Run it again to finish an interrupted table: finished rows are skipped, and failed ones retried.
+"""
+
+from __future__ import annotations
+
+import argparse
+import sys
+from typing import Any
+
+from parallel_moz.cli.options import add_physics_options, chosen_settings
+from parallel_moz.errors import ConvergenceError, InputError, MozError
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "source", metavar="FOLDER|LIST", help="a list has one TOPOLOGY [COORDINATES] a line"
+    )
+    parser.add_argument("-o", "--output", required=True, metavar="RESULTS.csv", help="the table")
+    parser.add_argument("-q", "--quiet", action="store_true", help="show no progress")
+    add_physics_options(parser)
+
+
+def _show(row: dict[str, Any], done: int, total: int) -> None:
+    outcome = row.get("message") or f"{row['free_energy']:.2f} kcal/mol"
+    print(f"[{done}/{total}] {row['id']}: {outcome}", file=sys.stderr, flush=True)
+
+
+def run(options: argparse.Namespace) -> None:
+    from parallel_moz.batch import BAD_INPUT, FAULT, NOT_CONVERGED, OK, solvate_batch
+    from parallel_moz.space.team import Team
+
+    team, report = Team.of(), None if options.quiet else _show
+    files = (options.source, options.output, options.solvent)
+    counts = solvate_batch(*files, comm=team, report=report, **chosen_settings(options))
+    if team.rank == 0:
+        print(f"{options.output}: {counts[OK]} solved, {counts['skipped']} already there")
+    kinds = {FAULT: MozError, NOT_CONVERGED: ConvergenceError, BAD_INPUT: InputError}
+    failed = sum(counts[status] for status in kinds)
+    for status, kind in kinds.items():
+        if counts[status]:
+            raise kind(f"{failed} failed: the message column of {options.output} says why")
