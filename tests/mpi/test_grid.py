@@ -1,0 +1,90 @@
+"""Each fast, distributed operation against a slow sum over the whole grid."""
+
+import numpy as np
+import pytest
+
+from parallel_moz import InputError
+from parallel_moz.operators.grid_kernel import GridKernel
+from parallel_moz.space.grid import Grid
+
+pytestmark = pytest.mark.mpi
+SHAPE, LENGTHS = (11, 9, 10), (7.0, 6.5, 6.0)
+
+
+@pytest.fixture(params=["slabs", "pencils", "columns"])
+def grid(request):
+    from mpi4py import MPI
+
+    size = MPI.COMM_WORLD.size
+    rows = {"slabs": size, "pencils": 2 if size == 4 else 1, "columns": 1}[request.param]
+    layout = {"comm": MPI.COMM_WORLD, "process_grid": (rows, size // rows)}
+    with Grid(SHAPE, LENGTHS, dtype=float, **layout) as grid:
+        yield grid
+
+
+def whole_field(moments):
+    return np.random.default_rng(0).normal(size=(moments, *SHAPE))
+
+
+def local(grid, whole):
+    return np.ascontiguousarray(whole[:, *grid.slices])
+
+
+def all_wavevectors():
+    axes = [
+        2 * np.pi * np.fft.fftfreq(n, length / n) for n, length in zip(SHAPE, LENGTHS, strict=True)
+    ]
+    return np.array(np.meshgrid(*axes, indexing="ij")).reshape(3, -1)
+
+
+def test_each_point_is_on_one_rank(grid):
+    count = np.zeros(SHAPE)
+    count[grid.slices] = 1
+    assert (grid.team.sum(count) == 1).all()
+    assert count.sum() <= 1.4 * count.size / grid.team.size
+
+
+def test_forward_is_the_fourier_sum(grid):
+    whole = whole_field(3)
+    points = np.indices(SHAPE).reshape(3, -1).T * grid.spacing
+    direct = whole.reshape(3, -1) @ np.exp(-1j * points @ grid.wavevectors) * grid.cell_volume
+    scale = np.sqrt(np.where(grid.wavevectors[2] > 0, 2, 1) / grid.volume)
+    assert grid.forward(local(grid, whole)) == pytest.approx(direct * scale)
+
+
+def test_inner_products_and_integrals(grid):
+    whole = whole_field(2)
+    field = local(grid, whole)
+    assert grid.integrate(field) == pytest.approx(whole.sum(axis=(1, 2, 3)) * grid.cell_volume)
+    assert grid.inner(field, field) == pytest.approx((whole**2).sum() * grid.cell_volume)
+    spectrum = grid.forward(field)
+    assert grid.inner(spectrum, spectrum) == pytest.approx(
+        grid.inner(field, grid.backward(spectrum))
+    )
+
+
+def test_convolution_matches_dense_matrices(grid, water):
+    whole, k = whole_field(water.size), all_wavevectors()
+    matrices = water.direct.dense(k) * (np.linalg.norm(k, axis=0) < grid.band)[:, None, None]
+    transformed = np.fft.fftn(whole, axes=(1, 2, 3)).reshape(water.size, -1)
+    product = np.einsum("kij,jk->ik", matrices, transformed).reshape(whole.shape)
+    expected = np.fft.ifftn(product, axes=(1, 2, 3))
+    assert abs(expected.imag).max() < 1e-9
+    found = grid.backward(GridKernel(water.direct, grid).apply(grid.forward(local(grid, whole))))
+    assert abs(found - local(grid, expected.real)).max() < 1e-9
+
+
+def test_sums_of_single_precision_fields_are_in_double():
+    from mpi4py import MPI
+
+    with Grid((40, 40, 40), (40, 40, 40), comm=MPI.COMM_WORLD) as grid:
+        field = grid.field() + np.float32(0.1)
+        exact = float(np.float32(0.1)) ** 2 * 64000
+        assert grid.inner(field, field) == pytest.approx(exact, rel=1e-12)
+
+
+def test_more_ranks_than_the_grid_can_take():
+    from parallel_moz.space.layout import choose_process_grid
+
+    with pytest.raises(InputError, match="more than the 2 x 2 x 2 grid can take"):
+        choose_process_grid((2, 2, 2), 5)

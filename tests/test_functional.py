@@ -1,0 +1,145 @@
+"""Derivatives by finite differences, and limits in closed form."""
+
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+from parallel_moz import InputError, Settings, load_solvent
+from parallel_moz.calculation import build_functional
+from parallel_moz.functional.bridge import Bridge
+from parallel_moz.functional.closures import closure_named
+from parallel_moz.functional.constraint import NumberConstraint
+from parallel_moz.functional.excess import Excess
+from parallel_moz.functional.ideal import ArrayIdeal, CompiledIdeal
+from parallel_moz.solvers.driver import minimise
+from parallel_moz.solvers.monitor import Monitor
+from parallel_moz.space.grid import Grid
+
+CLOSURES = ["hnc", "capped", "kh", "pse-2", "pse-3"]
+STEP = 1e-6
+
+
+@pytest.fixture(scope="module")
+def grid():
+    with Grid((9, 10, 7), (7.0, 8.0, 6.0), dtype=float) as grid:
+        yield grid
+
+
+def noise(grid, seed, size, moments=16):
+    return size * np.random.default_rng(seed).normal(size=(moments, *grid.local_shape))
+
+
+def check_derivatives(inner, evaluate, hessian, point, direction, curved=True):
+    """`evaluate` gives a value and its gradient; `hessian` acts at the last point evaluated."""
+    (above, upper), (below, lower) = (evaluate(point + s * direction) for s in (STEP, -STEP))
+    slope = inner(evaluate(point)[1], direction)
+    assert abs(slope) > 1e-4
+    assert slope == pytest.approx((above - below) / (2 * STEP), rel=1e-5)
+    product = hessian(direction)
+    assert (abs(product).max() > 1e-4) == curved
+    assert abs(product - (upper - lower) / (2 * STEP)).max() <= 1e-4 * abs(product).max()
+
+
+def constraint(grid, solvent):
+    term = NumberConstraint(grid, solvent, 5.0)
+    term.multiplier = 0.7
+    return term
+
+
+@pytest.mark.parametrize("make", [Excess, Bridge, constraint])
+def test_term_derivatives(grid, water, make):
+    term, point = make(grid, water), grid.forward(noise(grid, 1, 0.2))
+
+    def evaluate(excess):
+        gradient = grid.spectrum(16)
+        return term.add_gradient(excess, gradient), gradient
+
+    def hessian(change):
+        term.add_hessian(change, product := grid.spectrum(16))
+        return product
+
+    direction = grid.forward(noise(grid, 2, 0.2))
+    check_derivatives(grid.inner, evaluate, hessian, point, direction, make is not constraint)
+    term.add_density(point, density := grid.field())
+    assert grid.integrate(density) == pytest.approx(evaluate(point)[0])
+
+
+@pytest.mark.parametrize("name", CLOSURES)
+@pytest.mark.parametrize("kind", [CompiledIdeal, ArrayIdeal])
+def test_ideal_derivatives(grid, water, name, kind):
+    threads = [2] if kind is CompiledIdeal else []
+    ideal, field = kind(water.species[0], closure_named(name), 7, *threads), noise(grid, 3, 0.3)
+    field[0, :4] = -1e4
+    bulk, point = water.bulk_moments[:, None, None, None], noise(grid, 4, 0.3)
+
+    def evaluate(reaction):
+        """log Z₁ and F."""
+        energy = ideal.evaluate(field, moments := reaction.copy()) * grid.cell_volume
+        return grid.inner(reaction, moments + bulk) - energy, moments + bulk
+
+    def hessian(direction):
+        ideal.hessian(field, point, product := direction.copy())
+        return product
+
+    check_derivatives(grid.inner, evaluate, hessian, point, noise(grid, 5, 1.0))
+    assert not evaluate(point)[1][:, :4].any()
+
+
+@given(st.sampled_from(CLOSURES), st.integers(0, 4), st.sampled_from([np.float32, np.float64]))
+def test_compiled_ideal_matches_matrix_products(name, order, dtype):
+    species, closure = load_solvent("tip3p", order).species[0], closure_named(name)
+    shape = (2, species.basis.size, 3, 5, 7)
+    field, reaction = np.random.default_rng(order).normal(0, 0.3, shape).astype(dtype)
+    fast, slow = reaction.copy(), reaction.copy()
+    allowed = 2e-5 if dtype is np.float32 else 1e-11
+    energy = CompiledIdeal(species, closure, 9, 1).evaluate(field, fast)
+    expected = ArrayIdeal(species, closure, 9).evaluate(field, slow)
+    assert energy == pytest.approx(expected, rel=allowed, abs=allowed)
+    assert abs(fast - slow).max() < allowed * abs(slow).max()
+
+
+def test_dipoles_follow_the_langevin_function():
+    species, strength = load_solvent("tip3p", 1).species[0], np.linspace(0.1, 2, 9)
+    field = np.zeros((4, 1, 1, 9))
+    field[3] = strength / np.sqrt(3)
+    CompiledIdeal(species, closure_named("hnc"), 15, 1).evaluate(field, excess := 0 * field)
+    number = excess[0, 0, 0] + species.density
+    assert number == pytest.approx(species.density * np.sinh(strength) / strength)
+    assert excess[3, 0, 0] / number / np.sqrt(3) == pytest.approx(
+        1 / np.tanh(strength) - 1 / strength
+    )
+
+
+def test_closures_in_closed_form():
+    t = np.array([-1.0, 0.5, 3.0])
+    assert closure_named("KH")(t)[1] == pytest.approx([np.exp(-1), 1.5, 4])
+    assert closure_named("pse2")(t)[1] == pytest.approx([np.exp(-1), 1.625, 8.5])
+    assert closure_named("capped-2")(t)[1] == pytest.approx(np.exp([-1, 0.5, 2]) * [1, 1, 2])
+    with pytest.raises(InputError, match="unknown closure 'py'"):
+        closure_named("py")
+
+
+def test_whole_functional_derivatives(grid, water):
+    functional = build_functional(grid, water, noise(grid, 6, 0.3), Settings())
+    point, direction = (grid.forward(noise(grid, seed, 0.3)) for seed in (7, 8))
+    upper, lower, residual, change = functional.vectors(4)
+    above = functional.evaluate(point + STEP * direction, upper)
+    below = functional.evaluate(point - STEP * direction, lower)
+    functional.evaluate(point, residual)
+    functional.linearise(point)
+    functional.ideal_hessian(direction, change)
+    assert grid.inner(residual, change) == pytest.approx((above - below) / (2 * STEP), rel=1e-5)
+    functional.add_coupling(change, direction)
+    assert abs(direction - (upper - lower) / (2 * STEP)).max() < 1e-4 * abs(direction).max()
+
+
+@pytest.mark.parametrize("solver", ["anderson", "newton"])
+def test_weak_field_gives_the_linear_response(grid, water, solver):
+    field = noise(grid, 9, 1e-7)
+    functional, reaction = build_functional(grid, water, field, Settings()), grid.spectrum(16)
+    minimise(Monitor(functional, "weak", 1e-15, 500), reaction, solver)
+    direct = water.direct.dense(grid.wavevectors)
+    response = np.linalg.inv(np.eye(16) / water.density - direct)
+    expected = np.einsum("kij,jk->ik", response, grid.forward(field))
+    assert abs(functional.excess - expected).max() < 1e-5 * abs(expected).max()
