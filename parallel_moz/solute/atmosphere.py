@@ -18,7 +18,7 @@ from parallel_moz.errors import InputError
 from parallel_moz.moments.harmonics import moment_indices, odd_factorial, solid_harmonics
 from parallel_moz.solute.coulomb import Coulomb, periodic_green
 from parallel_moz.solute.exterior import Exterior, field_moments, polynomial_field
-from parallel_moz.solute.isolation import sheet_profile
+from parallel_moz.solute.isolation import convention_potential, sheet_profile
 from parallel_moz.solvent.model import Solvent
 from parallel_moz.space.grid import Grid
 from parallel_moz.units import COULOMB
@@ -50,6 +50,8 @@ class CellCharge:
         #: The solute's charge, and the charge of the solute and the ions at the last evaluation.
         self.net_charge = self.unscreened = 0.0
         self.potential = grid.spectrum()
+        # A cell that ions neutralise has no background to carry the potential's convention.
+        self._convention = convention_potential(solvent) / solvent.kt
 
     def charge(self, coulomb: Coulomb) -> None:
         """Turn the solute's charges on. Collective."""
@@ -75,9 +77,12 @@ class CellCharge:
 
     def solute_energy(self, moments: np.ndarray) -> float:
         """This term's share of the solute-solvent energy, in kT, from the fields F."""
-        return self.bjerrum * self.grid.inner(
-            self.grid.forward(self.ion_charge(moments)), self.potential
-        )
+        density = self.grid.forward(self.ion_charge(moments))
+        return self.bjerrum * self.grid.inner(density, self.potential) + self._boundary_share()
+
+    def _boundary_share(self) -> float:
+        """The derivative of the boundary's energy by a factor on the solute's charges."""
+        return self.net_charge * (self.stiffness * self.unscreened + self._convention)
 
     def _quadratic(self, excess: np.ndarray, out: np.ndarray, solute: float) -> float:
         """Add the gradient and return the value; with `solute` = 0, of the quadratic part alone."""
@@ -108,7 +113,8 @@ class CellCharge:
 
         The other derivatives are added to the ions' `potential` and to `out`.
         """
-        return self.stiffness * net**2 / 2, self.stiffness * net
+        convention = solute * self.net_charge * self._convention
+        return self.stiffness * net**2 / 2 + convention, self.stiffness * net
 
 
 class Atmosphere(CellCharge):
@@ -184,12 +190,11 @@ class Atmosphere(CellCharge):
         energy = coefficients @ moments / 2 + net * (self._bound * net / 2 - at_sheets)
         return float(energy + solute * self._constant), float(self._bound * net - at_sheets)
 
-    def solute_energy(self, moments: np.ndarray) -> float:
+    def _boundary_share(self) -> float:
         q, net = self.net_charge, self.unscreened
         sheets = q * (self._bound * net - self._felt_at_sheets) - net * self._at_sheets
         outside = self._solute_moments @ self.exterior.screened @ self._moments
-        boundary = sheets + self._screened_bjerrum * outside + 2 * self._constant
-        return super().solute_energy(moments) + float(boundary)
+        return float(sheets + self._screened_bjerrum * outside + 2 * self._constant)
 
     def gradient(self, coulomb: Coulomb) -> np.ndarray:
         """The outside's share of ∂βΔΩ/∂position (atoms, 3)."""

@@ -8,7 +8,7 @@ import numpy as np
 
 from parallel_moz.solute.atmosphere import Atmosphere, CellCharge
 from parallel_moz.solute.coulomb import Coulomb
-from parallel_moz.solute.isolation import Isolation, convention_potential
+from parallel_moz.solute.isolation import Isolation
 from parallel_moz.solute.lennard_jones import LennardJones
 from parallel_moz.solute.mesh import Mesh
 from parallel_moz.solute.model import Solute
@@ -88,11 +88,7 @@ class SoluteField:
     @property
     def correction(self) -> float:
         """What the free energy has beyond the functional's value, in kcal/mol."""
-        if self.isolation:
-            return self.isolation.lattice + self.isolation.convention
-        # Ions neutralise a periodic cell, which leaves no background to carry the convention.
-        charge = self.atmosphere.net_charge if self.atmosphere else 0.0
-        return charge * convention_potential(self.solvent)
+        return self.isolation.lattice + self.isolation.convention if self.isolation else 0.0
 
     def mean_energy(self, moments: np.ndarray) -> float:
         """The free energy's derivative by a factor on the whole field, in kcal/mol. Collective."""
