@@ -1,0 +1,1 @@
+"""The homogeneous MOZ equation for model fluids of spheres, in reduced units."""
