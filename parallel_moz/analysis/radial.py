@@ -18,7 +18,8 @@ if TYPE_CHECKING:
 # A shell's window is a Gaussian of this many grid spacings, or wider where nodes are scarce.
 _WINDOW, _WIDEST = 0.15, 0.6
 _LEAST_NODES = 40.0
-_ANGULAR_ORDER, _RIDGE = 4, 0.002
+_ANGULAR_ORDER, _RIDGE = 2, 0.002
+_POOLED = 16  # atoms whose shells are fitted together
 _LONGEST_REACH = 30.0  # Å
 
 
@@ -71,13 +72,15 @@ def _channel_profiles(
     parts, spacing = channel_slices(degrees), float(result.placement.spacing.max())
     moments = fields.whole(result, fields.moments_of(result, index)[: parts[-1].stop])
     total = np.zeros((channels, len(radii)))
-    for centre in centres:
-        (x, y, z), arms = nodes_near(result.placement, centre, radii[-1] + 3.5 * _WIDEST * spacing)
+    reach = radii[-1] + 3.5 * _WIDEST * spacing
+    for group in np.array_split(centres, -(-len(centres) // _POOLED)):
+        nodes, spheres = zip(*(nodes_near(result.placement, c, reach) for c in group), strict=True)
+        (x, y, z), arms = np.hstack(nodes), np.vstack(spheres)
         outward = arms.T / np.maximum(np.linalg.norm(arms, axis=1), 1e-9)
         harmonics, near = solid_harmonics(max(degrees), outward), moments[:, x, y, z]
         pairs = zip(parts, degrees, strict=True)
         values = [(near[part] * harmonics[shell(l)]).sum(axis=0) for part, l in pairs]
-        total += _shell_means(arms, np.array(values), radii, spacing)
+        total += len(group) * _shell_means(arms, np.array(values), radii, spacing)
     total[0] = np.maximum(total[0], 0)
     return total / len(centres)
 

@@ -10,7 +10,7 @@ import numpy as np
 from parallel_moz.solute.neighbours import close_pairs
 
 _LEAST_EDGE = 3.0  # Å: programs write 0 or 1 for a structure that has no cell
-_CONTACT = 4.0  # Å between atoms of molecules that touch
+_CONTACT = 3.0  # Å between atoms of molecules that touch
 NEIGHBOUR_CELLS = np.array(list(product((0, -1, 1), repeat=3)))
 
 

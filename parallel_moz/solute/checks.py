@@ -86,7 +86,7 @@ def check_geometry(solute: Solute, bonds: np.ndarray, source: object, periodic: 
         if np.count_nonzero(np.bincount(pairs[:, 0])) > 0.8 * len(real) and gaps.min() > 0.05:
             raise InputError(
                 f"{source}: atoms are only {gaps.min():.2f} Å apart, so the coordinates look like "
-                "nm: multiply them by 10"
+                "nm: multiply them by 10, or else remove the atoms that overlap"
             )
         first, second = sorted(pairs[np.argmin(gaps)])
         raise InputError(

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import io
+import os
 import random
 import re
 from collections.abc import Sequence
@@ -34,8 +35,9 @@ def _force_field(names: Sequence[str]) -> Any:
 
     shipped, files = Path(app.__file__).parent / "data", []
     for name in names:
-        spellings = [name, *(f"{shipped / name.lower()}{end}" for end in ("", ".xml", "-all.xml"))]
-        files.append(str(next((path for path in spellings if Path(path).is_file()), name)))
+        stems = (name, shipped / name, shipped / name.lower())
+        spellings = [f"{stem}{end}" for stem in stems for end in ("", ".xml", "-all.xml")]
+        files.append(str(next((path for path in spellings if os.path.isfile(path)), name)))
     try:
         field = app.ForceField(*files)
         if "HOH" not in field._templates:

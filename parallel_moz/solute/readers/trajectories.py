@@ -9,10 +9,19 @@ from contextlib import ExitStack
 from pathlib import Path
 
 import numpy as np
+from scipy.io import netcdf_file
 
 from parallel_moz.solute.readers.guard import parsing, require_extra
 from parallel_moz.solute.readers.topology import Frame, Frames
 from parallel_moz.text import is_compressed, open_bytes
+
+
+class _NetcdfFile(netcdf_file):
+    def close(self) -> None:
+        with warnings.catch_warnings(action="ignore"):  # that views of the file still exist
+            super().close()
+
+    __del__ = close
 
 
 def _stand_in(path: Path, kind: str, stack: ExitStack) -> Path:
@@ -32,16 +41,7 @@ def _netcdf(path: Path, kind: str, stack: ExitStack) -> Frames:
 
         variables = stack.enter_context(h5py.File(path, "r"))
     else:
-        from scipy.io import netcdf_file
-
-        file = netcdf_file(path, mmap=True)
-        variables = file.variables
-
-        @stack.callback
-        def close() -> None:
-            with warnings.catch_warnings(action="ignore"):  # about the views that `read` holds
-                file.close()
-
+        variables = stack.enter_context(_NetcdfFile(path, mmap=True)).variables
     shape = variables["coordinates"].shape
 
     def values(name: str, index: int) -> np.ndarray:

@@ -1,0 +1,90 @@
+"""Input files for the tests of the readers, written by ParmEd or from a solute's numbers."""
+
+import gzip
+import warnings
+
+import numpy as np
+import parmed
+import pytest
+from support import EXAMPLES, ROOT
+
+from parallel_moz import InputError, load_solute
+
+AMBER = ROOT / "tests" / "data" / "amber"
+SOLVATED = AMBER / "tip3p.prmtop.gz"
+#: Sigma in Å and epsilon in kcal/mol of TIP3P's oxygen.
+OXYGEN = (3.15057, 0.1521)
+
+
+def example(name="ethanol"):
+    return parmed.load_file(str(EXAMPLES / f"{name}.prmtop"), str(EXAMPLES / f"{name}.inpcrd"))
+
+
+def solvated(folder):
+    """The solvated aspartate, as a ParmEd structure."""
+    for end in ("prmtop", "inpcrd"):
+        packed = (AMBER / f"tip3p.{end}.gz").read_bytes()
+        (folder / f"wet.{end}").write_bytes(gzip.decompress(packed))
+    return parmed.load_file(str(folder / "wet.prmtop"), str(folder / "wet.inpcrd"))
+
+
+def saved(structure, path, **keywords):
+    with warnings.catch_warnings(action="ignore"):
+        structure.save(str(path), overwrite=True, **keywords)
+    return path
+
+
+def written(path, text):
+    path.write_text(text, encoding="utf-8")
+    return path
+
+
+def charmm_files(structure, folder):
+    """x.psf, with x.prm and x.crd beside it."""
+    parameters = parmed.charmm.CharmmParameterSet.from_structure(structure)
+    parameters.write(par=str(folder / "x.prm"))
+    saved(structure, folder / "x.crd", format="charmmcrd")
+    return saved(structure, folder / "x.psf")
+
+
+def gromacs_text(solute, rule, pairs=()):
+    """A topology with one type for each atom, T0 and on, and water's OW and HW.
+
+    `pairs` holds (type, type, sigma, epsilon).
+    """
+
+    def terms(sigma, epsilon):
+        size, depth = sigma / 10, 4.184 * epsilon
+        values = (4 * depth * size**6, 4 * depth * size**12) if rule == 1 else (size, depth)
+        return " ".join(f"{value:.10e}" for value in values)
+
+    masses = [
+        parmed.periodic_table.Mass[parmed.periodic_table.Element[n]] for n in solute.atomic_numbers
+    ]
+    lines = ["[ defaults ]", f"1 {rule} no 1.0 1.0", "[ atomtypes ]"]
+    lines += [f"OW 8 16.0 0 A {terms(*OXYGEN)}", f"HW 1.008 0 A {terms(0, 0)}"]
+    lines += [
+        f"T{i} {mass} 0 A {terms(solute.sigma[i], solute.epsilon[i])}"
+        for i, mass in enumerate(masses)
+    ]
+    lines += ["[ nonbond_params ]", *(f"{a} {b} 1 {terms(*pair)}" for a, b, *pair in pairs)]
+    lines += ["[ moleculetype ]", "MOL 3", "[ atoms ]"]
+    lines += [
+        f"{i + 1} T{i} 1 MOL {name} 1 {solute.charges[i]:.8f}"
+        for i, name in enumerate(solute.names)
+    ]
+    return "\n".join([*lines, "[ system ]", "test", "[ molecules ]", "MOL 1", ""])
+
+
+def assert_same(found, expected, distance=1e-6):
+    """The same sites, within the digits that the formats keep."""
+    np.testing.assert_allclose(found.positions, expected.positions, atol=distance, rtol=0)
+    for key in ("charges", "sigma", "epsilon"):
+        np.testing.assert_allclose(getattr(found, key), getattr(expected, key), atol=2e-5, rtol=0)
+
+
+def refused(words, *arguments, **keywords):
+    """Loading fails with one line that matches `words`."""
+    with pytest.raises(InputError, match=words) as caught:
+        load_solute(*arguments, **keywords)
+    assert "\n" not in str(caught.value)
