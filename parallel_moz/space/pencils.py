@@ -7,10 +7,10 @@ from typing import Any
 
 import numpy as np
 from mpi4py import MPI
-from mpi4py_fft import PFFT
-from mpi4py_fft.fftw import aligned
-from mpi4py_fft.pencil import Transfer
+from mpi4py_fft import fftw
+from mpi4py_fft.pencil import Pencil, Subcomm, Transfer
 
+from parallel_moz.space.dealing import Dealing
 from parallel_moz.space.layout import Shape
 from parallel_moz.space.team import Team
 from parallel_moz.space.transforms import Visitor
@@ -22,11 +22,24 @@ _BATCH_POINTS = 500_000
 _BATCH_MOST = 16
 
 
-class PencilTransform:
-    """One local FFTW plan a stage, looped over moments, with a transposition between stages.
+class _Stage:
+    """FFTW's plans for the axes that are whole between two transpositions."""
 
-    PFFT lays out the stages. They are run here without its copies and its normalisation, and
-    several moments cross in each transposition.
+    def __init__(
+        self, shape: tuple[int, ...], dtype: np.dtype, axes: list[int], threads: int
+    ) -> None:
+        source = fftw.aligned(shape, dtype=dtype)
+        there, back = (fftw.fftn, fftw.ifftn) if dtype.kind == "c" else (fftw.rfftn, fftw.irfftn)
+        options = {"s": [shape[axis] for axis in axes], "axes": axes, "threads": threads}
+        self.fwd = there(source, **options)
+        self.bck = back(self.fwd.output_array, output_array=source, **options)
+
+
+class PencilTransform:
+    """z, then y, then x: a local FFTW plan looped over moments, and a transposition if needed.
+
+    The stages are laid out here, and not by mpi4py-fft's PFFT, so that several moments cross in
+    one transposition, nothing is copied or normalised, and slabs split k_y instead of k_z.
     """
 
     name = "fftw"
@@ -34,21 +47,31 @@ class PencilTransform:
     def __init__(
         self, shape: Shape, dtype: np.dtype, threads: int, team: Team, process_grid: tuple[int, int]
     ) -> None:
+        comm = MPI.COMM_SELF if team.comm is None else team.comm
+        self._comms = Subcomm(comm, [*process_grid, 1], reorder=False)
+        real = Pencil(self._comms, shape, axis=2)
+        pencil = Pencil(self._comms, (*shape[:2], shape[2] // 2 + 1), axis=2)
+        spectral = np.result_type(dtype, np.complex64)
+        layouts, self._moves = [(real.subshape, dtype, [2])], []
+        for axis in (1, 0):
+            previous, pencil = pencil, pencil.pencil(axis)
+            if process_grid[axis] == 1:
+                layouts[-1][2].insert(0, axis)
+            else:
+                layouts.append((pencil.subshape, spectral, [axis]))
+                self._moves.append((previous, pencil))
         with remembered_plans(dtype, writer=team.rank == 0):
-            self._plan = PFFT(
-                MPI.COMM_SELF if team.comm is None else team.comm,
-                shape,
-                dtype=dtype,
-                grid=(*process_grid, 1),
-                collapse=True,
-                planner_effort="FFTW_MEASURE",
-                threads=threads,
-            )
-        self.real_slices = self._plan.local_slice(False)
-        self.spectral_slices = self._plan.local_slice(True)
-        self._stages, self._yielding = self._plan.xfftn, team.oversubscribed
+            self._stages = [_Stage(*layout, threads) for layout in layouts]
+
+        self.real_slices, self.spectral_slices = _slices(real), _slices(pencil)
+        # Two ranks get the positive and the negative k_y, which is an even split already.
+        self._is_dealt = process_grid[0] > 2
+        if self._is_dealt:
+            x, _, z = self.spectral_slices
+            self.spectral_slices = (x, slice(self._comms[0].rank, shape[1], process_grid[0]), z)
+        self._yielding, self._spectral = team.oversubscribed, spectral
         fitting = _BATCH_POINTS * team.size // math.prod(shape)
-        self._batch = max(1, min(_BATCH_MOST, fitting)) if self._plan.transfer else 1
+        self._batch = max(1, min(_BATCH_MOST, fitting)) if self._moves else 1
         self._transfers: dict[int, list[Any]] = {}
         # The arrays on the two sides of each transposition.
         self._before = [self._buffer(stage.fwd.output_array) for stage in self._stages[:-1]]
@@ -57,20 +80,25 @@ class PencilTransform:
     def _buffer(self, planned: np.ndarray) -> np.ndarray:
         if self._batch == 1:
             return planned[None]
-        return aligned((self._batch, *planned.shape), dtype=planned.dtype)
+        return fftw.aligned((self._batch, *planned.shape), dtype=planned.dtype)
+
+    def _batched(self, before: Pencil, after: Pencil, count: int) -> Any:
+        comm, shape = before.subcomm[after.axis], [count, *before.subshape]
+        comm = Yielding(comm) if self._yielding else comm
+        shape[after.axis + 1] = before.shape[after.axis]
+        if self._is_dealt and after.axis == 0:
+            return Dealing(comm, tuple(shape), self._spectral)
+        sides = (
+            (count, *before.subshape),
+            before.axis + 1,
+            (count, *after.subshape),
+            after.axis + 1,
+        )
+        return Transfer(comm, shape, self._spectral, *sides)
 
     def _transpositions(self, count: int) -> list[Any]:
         if count not in self._transfers:
-            self._transfers[count] = [
-                Transfer(
-                    Yielding(one.comm) if self._yielding else one.comm,
-                    (count, *one.shape),
-                    one.dtype,
-                    *((count, *one.subshapeA), one.axisA + 1),
-                    *((count, *one.subshapeB), one.axisB + 1),
-                )
-                for one in self._plan.transfer
-            ]
+            self._transfers[count] = [self._batched(*move, count) for move in self._moves]
         return self._transfers[count]
 
     def forward(self, fields: np.ndarray, take: Visitor) -> None:
@@ -104,7 +132,12 @@ class PencilTransform:
         for transfers in self._transfers.values():
             for transfer in transfers:
                 transfer.destroy()
-        self._plan.destroy()
+        self._comms.destroy()
+
+
+def _slices(pencil: Pencil) -> tuple[slice, ...]:
+    spans = zip(pencil.substart, pencil.subshape, strict=True)
+    return tuple(slice(int(start), int(start + size)) for start, size in spans)
 
 
 def _execute(plan: Any, source: np.ndarray, target: np.ndarray) -> None:

@@ -88,3 +88,10 @@ def test_more_ranks_than_the_grid_can_take():
 
     with pytest.raises(InputError, match="more than the 2 x 2 x 2 grid can take"):
         choose_process_grid((2, 2, 2), 5)
+
+
+def test_slabs_share_the_band_evenly():
+    from mpi4py import MPI
+
+    with Grid((48, 48, 12), (48, 48, 12), comm=MPI.COMM_WORLD) as grid:
+        assert grid.waves < 1.1 * grid.team.sum(grid.waves) / grid.team.size
