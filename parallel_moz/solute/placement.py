@@ -7,6 +7,7 @@ the choices (atoms, sizes) are discrete, so the free energy is smooth in the coo
 
 from __future__ import annotations
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 
@@ -19,6 +20,8 @@ from parallel_moz.space.layout import Shape, fast_size
 _ORDINARY_SIGMA = 4.0  # Å: the buffer is measured from the centres of atoms up to this size
 _LEAST_GAP = 4.0  # Å between a solute and the faces of its box
 _LEAST_ARM = 0.3  # Å: a shorter lever does not define an axis
+# From this many atoms on, the frame is turned further by the best of a fixed set of rotations.
+_SEARCH_FROM, _TRIALS = 100, 3000
 
 
 @dataclass(frozen=True, eq=False)
@@ -56,7 +59,7 @@ class Placement:
         torque = np.cross(positions - positions.mean(axis=0), out).sum(axis=0)
         out -= out.mean(axis=0)
         if self.anchors:
-            first, second, third = self.axes
+            first, second, third = _body_axes(positions)[0]
             start, end = self.anchors[:2]
             length = np.linalg.norm(positions[end] - positions[start])
             pulls = {end: np.cross(torque, first) / length}
@@ -98,6 +101,18 @@ def _shape(lengths: np.ndarray, spacing: float) -> Shape:
     return x, y, z
 
 
+def _tightest(arms: np.ndarray, spacing: float, buffer: float) -> np.ndarray:
+    """Of a fixed set of rotations, the first that gives these atoms the fewest grid points."""
+    random = np.random.default_rng(0)
+    turns = np.r_[[np.eye(3)], np.linalg.qr(random.normal(size=(_TRIALS, 3, 3)))[0]]
+    turns[:, 2] *= np.linalg.det(turns)[:, None]
+    outermost = {int(np.argmax(sign * arms @ turn[0])) for turn in turns[:150] for sign in (1, -1)}
+    extents = np.ptp(turns @ arms[sorted(outermost)].T, axis=2) + 2 * buffer
+    promising = np.sort(np.argsort(extents.prod(axis=1))[:50])
+    best = min(promising, key=lambda index: math.prod(_shape(extents[index], spacing)))
+    return turns[best]
+
+
 def place(
     solute: Solute,
     spacing: float,
@@ -108,6 +123,8 @@ def place(
     """A box with at least `buffer` around an isolated solute, or with at least the edges `box`."""
     axes, anchors = _body_axes(solute.positions) if align else (np.eye(3), ())
     centroid = solute.positions.mean(axis=0)
+    if anchors and box is None and len(solute) >= _SEARCH_FROM:
+        axes = _tightest((solute.positions - centroid) @ axes.T, spacing, buffer) @ axes
     body = (solute.positions - centroid) @ axes.T
     extra = np.where(solute.epsilon > 0, np.maximum(solute.sigma - _ORDINARY_SIGMA, 0) / 2, 0)
     low, high = (body - extra[:, None]).min(axis=0), (body + extra[:, None]).max(axis=0)

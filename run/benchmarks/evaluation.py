@@ -1,0 +1,38 @@
+"""Time one evaluation at 128³ beside its 2M bare FFTW transforms: evaluation.py TOPOLOGY"""
+
+from __future__ import annotations
+
+import json
+import sys
+import timeit
+
+from mpi4py_fft import fftw
+
+from parallel_moz.calculation import Calculation, grid_for
+from parallel_moz.planning import plan_solvation
+from parallel_moz.space.team import Team
+
+
+def main() -> None:
+    plan = plan_solvation(sys.argv[1], spacing=0.6, box=128 * 0.6)
+    grid = grid_for(plan.placement, plan.settings, Team())
+    calculation = Calculation(grid, plan.solute, plan.solvent, plan.placement, plan.settings)
+    calculation.charge()
+    residual, fields = grid.spectrum(plan.solvent.size), grid.field(plan.solvent.size)
+    forward = fftw.rfftn(fftw.aligned(grid.shape, dtype="f"), axes=(0, 1, 2))
+    backward = fftw.irfftn(forward.output_array, grid.shape, axes=(0, 1, 2))
+
+    def transforms() -> None:
+        for field in fields:
+            forward(field)
+            backward(forward.output_array, field)
+
+    def evaluation() -> None:
+        calculation.functional.evaluate(calculation.reaction, residual)
+
+    best = {f.__name__: min(timeit.repeat(f, number=1, repeat=6)) for f in (transforms, evaluation)}
+    print(json.dumps(best))
+
+
+if __name__ == "__main__":
+    main()

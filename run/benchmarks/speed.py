@@ -1,0 +1,127 @@
+"""Time parallel-moz beside Amber's 3D-RISM: speed.py FREESOLV AMBERHOME [--only PART ...]
+
+FREESOLV holds amber/ID.prmtop and amber/ID.inpcrd. Run it on an idle machine. FFTW's plans come
+from a cache that starts empty, and the first use of each grid size is reported apart.
+"""
+
+from __future__ import annotations
+
+import argparse
+import os
+import statistics
+import sys
+import tempfile
+from collections.abc import Iterator
+from pathlib import Path
+
+import numpy as np
+from measure import measure, moz, solvate, spread
+from peer import LARGE, SMALL, TUNED, Peer
+
+Row = tuple[str, str]
+EVALUATION = Path(__file__).with_name("evaluation.py")
+
+
+def versus(ours: float, theirs: float) -> str:
+    return f"{ours:.2f} s against {theirs:.2f} s: {theirs / ours:.2f} times faster"
+
+
+def small(freesolv: Path, peer: Peer) -> Iterator[Row]:
+    stems = spread(freesolv)
+    runs = [(solvate(stem), solvate(stem), peer.solvate(stem, *SMALL)) for stem in stems]
+    cold, warm, theirs = np.array([[run.seconds for run in row] for row in runs]).T
+    yield "one small molecule, against the defaults", versus(warm.mean(), theirs.mean())
+    yield "  the same, with FFTW's plans to make", versus(cold.mean(), theirs.mean())
+    yield "  least ratio of one molecule", f"{(theirs / warm).min():.1f}"
+
+
+def batch(freesolv: Path, peer: Peer) -> Iterator[Row]:
+    stems = spread(freesolv)
+    listed = peer.folder / "list.txt"
+    listed.write_text("".join(f"{stem.resolve()}.prmtop\n" for stem in stems))
+    theirs = statistics.mean(peer.solvate(stem, *SMALL, *TUNED).seconds for stem in stems)
+    os.environ["MOZ_CACHE"] = tempfile.mkdtemp(dir=peer.folder)
+    tables = [peer.folder / name for name in ("cold.csv", "warm.csv")]
+    cold, warm = (moz("batch", listed, "-q", "-o", t).seconds / len(stems) for t in tables)
+    yield "moz batch, a molecule, against tuned settings", versus(warm, theirs)
+    yield "  the same, with FFTW's plans to make", versus(cold, theirs)
+
+
+def protein(freesolv: Path, peer: Peer) -> Iterator[Row]:
+    stem = peer.protein()
+    ours, theirs = solvate(stem), peer.solvate(stem, *LARGE)
+    grid, count = " x ".join(map(str, ours.result["grid"])), ours.result["evaluations"]
+    yield f"protein ({grid}, {count} evaluations)", versus(ours.seconds, theirs.seconds)
+    yield "  its memory", f"{ours.megabytes:.0f} MB against {theirs.megabytes:.0f} MB"
+
+
+def ranks(freesolv: Path, peer: Peer) -> Iterator[Row]:
+    stem, runs, start_up = peer.protein(), {}, {}
+    for count in (1, 2, 4):
+        attempts = [solvate(stem, ranks=count) for _ in range(2 if count < 4 else 1)]
+        runs[count] = min(attempts, key=lambda run: run.seconds)
+        tiny = ("example:methane", "-q", "--spacing", 2, "--buffer", 4)
+        start_up[count] = moz("solvate", *tiny, ranks=count).megabytes
+    yield "protein, 2 ranks against 1", versus(runs[2].seconds, runs[1].seconds)
+    one, four = (runs[count].megabytes - start_up[count] for count in (1, 4))
+    yield "largest of 4 ranks, less start-up", f"{four:.0f} MB of {one:.0f} MB: {four / one:.2f}"
+
+
+def evaluation(freesolv: Path, peer: Peer) -> Iterator[Row]:
+    times = measure(sys.executable, EVALUATION, peer.protein().with_suffix(".prmtop")).result
+    ours, bare = times["evaluation"], times["transforms"]
+    yield "one evaluation at 128³", f"{ours:.3f} s against {bare:.3f} s of FFTs: {ours / bare:.2f}"
+
+
+def scaling(freesolv: Path, peer: Peer) -> Iterator[Row]:
+    """One protein in a cell, then ten side by side in a cell ten times as large."""
+    from parallel_moz import load_solute
+
+    one, cell = load_solute(peer.protein().with_suffix(".prmtop")), np.array([57.6, 48.0, 43.2])
+    centred = one.positions - one.positions.mean(axis=0)
+    turned = centred @ np.linalg.svd(centred, full_matrices=False)[2].T
+    sites, table, runs = np.c_[one.charges, one.sigma, one.epsilon], peer.folder / "copies.csv", []
+    for copies in ((1, 1, 1), (1, 2, 5)):
+        rows = np.vstack([np.c_[turned + cell * at, sites] for at in np.ndindex(copies)])
+        np.savetxt(table, rows, "%.6f", ",", header="x,y,z,charge,sigma,epsilon", comments="")
+        runs.append(moz("solvate", table, "-q", "--json", "--periodic", "--box", *cell * copies))
+    time, memory = (getattr(runs[1], k) / getattr(runs[0], k) for k in ("seconds", "megabytes"))
+    yield (
+        "ten times the points and the atoms",
+        f"{time:.1f} times the time ({runs[1].seconds:.0f} s), {memory:.1f} times the memory",
+    )
+
+
+def large(freesolv: Path, peer: Peer) -> Iterator[Row]:
+    run = solvate(peer.protein(), "--box", 256 * 0.6, "--spacing", 0.6, ranks=2)
+    count = run.result["evaluations"]
+    yield (
+        "256³ on 2 ranks",
+        f"{run.seconds:.0f} s, {count} evaluations, {run.megabytes:.0f} MB a rank",
+    )
+
+
+def start(freesolv: Path, peer: Peer) -> Iterator[Row]:
+    yield "moz --help", f"{statistics.median(moz('--help').seconds for _ in range(9)):.3f} s"
+
+
+PARTS = {f.__name__: f for f in (start, small, batch, protein, ranks, evaluation, scaling, large)}
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("freesolv", type=Path)
+    parser.add_argument("amberhome", type=Path)
+    parser.add_argument("--only", nargs="+", choices=PARTS, default=list(PARTS))
+    options = parser.parse_args()
+    with tempfile.TemporaryDirectory() as folder:
+        os.environ["MOZ_CACHE"] = folder
+        peer = Peer(options.amberhome, Path(folder))
+        print("| measure | result |\n|---|---|")
+        for name in options.only:
+            for label, text in PARTS[name](options.freesolv, peer):
+                print(f"| {label} | {text} |", flush=True)
+
+
+if __name__ == "__main__":
+    main()
