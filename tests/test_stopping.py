@@ -48,6 +48,7 @@ def launch(tmp_path):
 
     def start(line, **keywords):
         pipes = {"stdin": subprocess.DEVNULL, "stdout": subprocess.PIPE, "stderr": subprocess.PIPE}
+        keywords["env"] = dict(os.environ)  # without what MPI has set in this process
         started.append(subprocess.Popen(line, cwd=tmp_path, text=True, **pipes, **keywords))
         return started[-1]
 
@@ -158,6 +159,11 @@ Progress.__call__ = hook
 )
 def test_a_world_of_the_wrong_size_names_the_cause(variable, cause):
     assert_refused(moz("info", env={variable: "4"}), "4 tasks", "world has 1", cause)
+
+
+def test_mpich_under_the_launcher_of_open_mpi_is_named():
+    launcher = {"OMPI_COMM_WORLD_SIZE": "2", "PMIX_RANK": "0"}
+    assert_refused(moz("info", env=launcher), "another MPI library")
 
 
 def test_independent_tasks_can_be_asked_for(monkeypatch):

@@ -28,6 +28,11 @@ def launched_rank() -> int:
     return 0 if launched_tasks() == 1 else _first(_RANKS) or 0
 
 
+def speaks_only_pmix() -> bool:
+    """Whether the launcher is Open MPI's, or srun with the pmix plugin."""
+    return "PMIX_RANK" in os.environ and "PMI_RANK" not in os.environ
+
+
 def mismatch_cure(library: str) -> str:
     """Why the launcher's tasks did not join one world of this MPI library, and what to do."""
     if _first(_SIZES[:-1]) is None or ("PMI_JOBID" in os.environ and "SLURM_STEP_ID" in os.environ):

@@ -8,7 +8,7 @@ from collections.abc import Callable
 from typing import Any
 
 from parallel_moz.errors import InputError
-from parallel_moz.space.launcher import launched_rank, mismatch_cure
+from parallel_moz.space.launcher import launched_rank, mismatch_cure, speaks_only_pmix
 
 _PATIENCE = 3.0  # s for the other ranks to fail too
 _ELECTION = 1.0  # s for a message to arrive
@@ -26,9 +26,18 @@ def library_name() -> str:
     return f"{name} {'.'.join(map(str, version))}"
 
 
-def start_world(tasks: int | None) -> Any:
-    """MPI's world, which must hold the launcher's `tasks` if their number is known."""
-    global _failures
+def _mismatch(fault: str) -> InputError:
+    name = library_name()
+    return InputError(f"{fault}. mpi4py uses {name}, and {mismatch_cure(name)}")
+
+
+def _start_mpi() -> Any:
+    import mpi4py
+
+    # An MPICH without PMIx dies inside MPI_Init under such a launcher, so look before starting.
+    is_wary = speaks_only_pmix() and "mpi4py.MPI" not in sys.modules
+    if is_wary:
+        mpi4py.rc(initialize=False, finalize=True)
     try:
         from mpi4py import MPI
     except (ImportError, RuntimeError) as error:
@@ -36,12 +45,20 @@ def start_world(tasks: int | None) -> Any:
             f"mpi4py cannot load an MPI library ({str(error).splitlines()[0]}): load the site's "
             "MPI module, or pip install mpich"
         ) from error
-    world = MPI.COMM_WORLD
+    if is_wary and not MPI.Is_initialized():
+        build = MPI.Get_library_version().lower()
+        if "mpich configure:" in build and "pmix" not in build:
+            raise _mismatch("the launcher speaks PMIx, and the MPI library does not")
+        MPI.Init_thread()
+    return MPI.COMM_WORLD
+
+
+def start_world(tasks: int | None) -> Any:
+    """MPI's world, which must hold the launcher's `tasks` if their number is known."""
+    global _failures
+    world = _start_mpi()
     if tasks not in (None, world.size):
-        raise InputError(
-            f"the launcher started {tasks} tasks, but the MPI world has {world.size}. "
-            f"mpi4py uses {library_name()}, and {mismatch_cure(library_name())}"
-        )
+        raise _mismatch(f"the launcher started {tasks} tasks, but the MPI world has {world.size}")
     if _failures is None and world.size > 1:
         _failures = world.Dup()
     return world
