@@ -59,7 +59,7 @@ class Settings:
         "auto falls back from Anderson to Newton",
         choices=("auto", "anderson", "newton"),
     )
-    tol: float = _setting(3e-4, float, "tolerance on the residual", least=1e-300, most=1, unit="X")
+    tol: float = _setting(1e-3, float, "tolerance on the residual", least=1e-300, most=1, unit="X")
     max_evaluations: int = _setting(1000, int, "limit for one solve", least=1, unit="N")
     precision: str = _setting("single", str, "of the fields", choices=("single", "double"))
     backend: str = _setting("auto", str, "of the FFT", choices=("auto", "fftw", "scipy"))

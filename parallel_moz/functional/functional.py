@@ -22,7 +22,7 @@ from parallel_moz.solvent.model import Solvent
 from parallel_moz.space.grid import Grid
 
 # The Jacobian is I - CR in the bulk and I in the core; the preconditioner lies between them.
-_BULK_SHARE = 0.3
+_BULK_SHARE = 0.27
 # The residual is per molecule, counting at least this many, so that in any ordinary box the
 # tolerance bounds the error of the free energy itself.
 _LEAST_MOLECULES = 1e4

@@ -2,6 +2,9 @@
 #pragma once
 #include <stdint.h>
 #include <string.h>
+#ifdef __AVX__
+#include <immintrin.h>
+#endif
 
 #define INLINE static inline __attribute__((always_inline))
 #define UNROLL _Pragma("GCC unroll 16")
@@ -25,6 +28,10 @@ template <class T> using Vector = typename Lanes<T>::Real;
 template <class T> INLINE Vector<T> splat(T value) { return value - Vector<T>{}; }
 template <class V> INLINE V smaller(V a, V b) { return a < b ? a : b; }
 template <class V> INLINE V larger(V a, V b) { return a > b ? a : b; }
+#ifdef __AVX__  // beside a constant, GCC would compare and blend
+INLINE Vector<float> smaller(Vector<float> a, Vector<float> b) { return _mm256_min_ps(a, b); }
+INLINE Vector<float> larger(Vector<float> a, Vector<float> b) { return _mm256_max_ps(a, b); }
+#endif
 
 // Copy `count` values, with a fast path for the `Full` that all but the last block have.
 template <int Full, class T> INLINE void copy_in(void *to, const T *from, long count)
@@ -38,28 +45,31 @@ template <int Full, class T> INLINE void copy_out(T *to, const void *from, long 
     else memcpy(to, from, count * sizeof(T));
 }
 
-constexpr double power_of_two_coefficient(int n)
-{
-    return n ? power_of_two_coefficient(n - 1) * 0.6931471805599453 / n : 1;
-}
-template <class T, int N> struct PowerOfTwoSeries {
-    INLINE Vector<T> from(Vector<T> x, Vector<T> higher)
+// The Taylor coefficients of 2^x.
+struct PowerOfTwo {
+    double at[14] = {1};
+    constexpr PowerOfTwo()
     {
-        constexpr T coefficient = power_of_two_coefficient(N);
-        Vector<T> sum = higher * x + coefficient;
-        if constexpr (N == 0) return sum;
-        else return PowerOfTwoSeries<T, N - 1>::from(x, sum);
+        for (int n = 1; n < 14; n++) at[n] = at[n - 1] * 0.6931471805599453 / n;
     }
 };
 
-// exp(x) for |x| < 85, exactly 1 at 0. Adding `shift` leaves the rounded exponent in the low bits.
-template <class T> INLINE Vector<T> exponential(Vector<T> x)
+// x = exp(x) for |x| < 85, exactly 1 at 0, on N vectors in step so that their latencies overlap.
+// Adding `shift` leaves the rounded exponent in the low bits.
+template <class T, int N> INLINE void exponentiate(Vector<T> *x)
 {
     typedef typename Lanes<T>::Integer Integer;
     constexpr int degree = Lanes<T>::exp_degree;
     constexpr T shift = T(3LL << (Lanes<T>::mantissa - 1)), log2e = 1.4426950408889634;
-    constexpr T leading = power_of_two_coefficient(degree);
-    Vector<T> shifted = x * log2e + shift, rest = x * log2e - (shifted - shift);
-    Vector<T> series = PowerOfTwoSeries<T, degree - 1>::from(rest, splat(leading));
-    return (Vector<T>)((Integer)series + ((Integer)shifted << Lanes<T>::mantissa));
+    constexpr PowerOfTwo coefficient;
+    Vector<T> shifted[N], series[N];
+    UNROLL for (int u = 0; u < N; u++) shifted[u] = x[u] * log2e + shift;
+    UNROLL for (int u = 0; u < N; u++) x[u] = x[u] * log2e - (shifted[u] - shift);
+    UNROLL for (int u = 0; u < N; u++) series[u] = splat(T(coefficient.at[degree]));
+    UNROLL for (int n = degree - 1; n >= 0; n--)
+        UNROLL for (int u = 0; u < N; u++) series[u] = series[u] * x[u] + T(coefficient.at[n]);
+    UNROLL for (int u = 0; u < N; u++)
+        x[u] = (Vector<T>)((Integer)series[u] + ((Integer)shifted[u] << Lanes<T>::mantissa));
 }
+
+template <class T> INLINE Vector<T> exponential(Vector<T> x) { return exponentiate<T, 1>(&x), x; }

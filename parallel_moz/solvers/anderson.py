@@ -9,8 +9,8 @@ import numpy as np
 from parallel_moz import native
 from parallel_moz.solvers.monitor import Monitor
 
-MIXING = 0.25
-DEPTH = 6
+MIXING = 0.35
+DEPTH = 5
 _PATIENCE = 30  # evaluations without a smaller residual
 _RESTARTS = 5
 
