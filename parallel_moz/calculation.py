@@ -10,12 +10,12 @@ import numpy as np
 
 from parallel_moz.errors import ConvergenceError
 from parallel_moz.functional.bridge import Bridge
-from parallel_moz.functional.closures import DEFAULT_CAP, closure_named
+from parallel_moz.functional.closures import DEFAULT_CAP, Closure, closure_named
 from parallel_moz.functional.constraint import NumberConstraint
 from parallel_moz.functional.excess import Excess
 from parallel_moz.functional.functional import Functional
 from parallel_moz.functional.ideal import make_ideal
-from parallel_moz.functional.ionic import IonicFunctional
+from parallel_moz.functional.ionic import IonicFunctional, ion_cap
 from parallel_moz.functional.posed_ideal import PosedIdeal
 from parallel_moz.functional.term import Term
 from parallel_moz.settings import Settings
@@ -24,7 +24,7 @@ from parallel_moz.solute.field import ExtraPotential, SoluteField
 from parallel_moz.solute.model import Solute
 from parallel_moz.solute.off_centre import OffCentre
 from parallel_moz.solute.placement import Placement, place, place_periodic
-from parallel_moz.solvent.model import Solvent
+from parallel_moz.solvent.model import Solvent, Species
 from parallel_moz.solvers.driver import minimise
 from parallel_moz.solvers.monitor import Monitor, Step
 from parallel_moz.space.grid import Grid
@@ -85,6 +85,13 @@ def grid_for(placement: Placement, settings: Settings, team: Team) -> Grid:
     )
 
 
+def _closure_of(species: Species, solvent: Solvent, settings: Settings) -> Closure:
+    if not isinstance(settings.closure, str):
+        return settings.closure
+    cap = ion_cap(species.density) if species.is_ion else solvent.bridge.get("cap", DEFAULT_CAP)
+    return closure_named(settings.closure, cap)
+
+
 def build_functional(
     grid: Grid,
     solvent: Solvent,
@@ -97,15 +104,13 @@ def build_functional(
 
     If the field is a solute's, `source` has what else that solute does to the solvent.
     """
-    closure = settings.closure
-    if isinstance(closure, str):
-        closure = closure_named(closure, solvent.bridge.get("cap", DEFAULT_CAP))
     walls = source.walls if source else [None] * len(solvent.species)
+    closures = [_closure_of(one, solvent, settings) for one in solvent.species]
     ideals = [
         PosedIdeal(one.density, closure, wall)
         if isinstance(wall, OffCentre)
         else make_ideal(one, closure, settings.quadrature, grid.threads)
-        for one, wall in zip(solvent.species, walls, strict=True)
+        for one, closure, wall in zip(solvent.species, closures, walls, strict=True)
     ]
     terms: list[Term] = [Excess(grid, solvent), *extra_terms]
     if settings.bridge and solvent.bridge:

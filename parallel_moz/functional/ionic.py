@@ -8,11 +8,22 @@ import numpy as np
 
 from parallel_moz.functional.functional import Functional
 from parallel_moz.solute.atmosphere import CellCharge
+from parallel_moz.units import MOLAR
 
 # A species counts in the norm by its share of the molecules, but by no less than this.
 _LEAST_SHARE = 1e-3
 # Ions crowd at a solute or are shut out of it, so the bulk's stiffness is only a guide.
 _BULK_SHARE = 0.3
+_CROWDED, _HIGHEST_CAP = 2.0 * MOLAR, 5.0
+
+
+def ion_cap(density: float) -> float:
+    """The capped closure's threshold for an ion: its density turns linear at 2 mol/L.
+
+    The kernel knows nothing of how ions pack, so it is their local concentration that must not
+    run away, and not its ratio to the bulk's.
+    """
+    return min(max(math.log(_CROWDED / density), 0.0), _HIGHEST_CAP)
 
 
 class IonicFunctional(Functional):

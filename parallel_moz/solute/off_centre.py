@@ -20,7 +20,6 @@ from parallel_moz.solute.mesh import Mesh
 from parallel_moz.solute.model import Solute
 from parallel_moz.solvent.model import Species
 
-DEFAULT_DEGREE = 11
 _WORST = -1e4  # kT: no reaction field lifts this, and single precision holds it
 
 
@@ -37,7 +36,7 @@ class Poses(NamedTuple):
 def poses_of(species: Species, degree: int | None) -> Poses:
     """The rule of this degree, without the nodes that the molecule's symmetry repeats."""
     molecule, basis = species.molecule, species.basis
-    rotations, weights = rotation_rule(degree or max(DEFAULT_DEGREE, 2 * max(basis.degrees) + 1))
+    rotations, weights = rotation_rule(degree or max(7, 2 * max(basis.degrees) + 1))
     cores = np.flatnonzero(molecule.epsilon)
     arms = np.vstack([sites[cores] @ rotations.swapaxes(1, 2) for sites in molecule.positions])
     values = np.vstack([basis.evaluate(rotations, s) for s in range(len(basis.weights))])

@@ -18,7 +18,7 @@ from parallel_moz.errors import InputError
 from parallel_moz.moments.harmonics import channel_slices, moment_indices
 from parallel_moz.operators.radial_kernel import RadialKernel, axial_average, isotropic_average
 from parallel_moz.solvent.measure import Measurement
-from parallel_moz.solvent.model import Solvent, Species, coulomb_kernel
+from parallel_moz.solvent.model import Solvent, Species, coulomb_kernel, ionic_wavenumbers
 
 # The prior on 4πr² n c(r) dr: of this size out to the mean spacing, then falling as r⁻⁶.
 _PRIOR = 10.0
@@ -87,6 +87,8 @@ def fit_solvent(
     degrees = tuple(degree for one in species for degree in one.basis.degrees)
     reach = measured.wavenumbers[-1]
     table = np.r_[np.arange(0, min(6, reach), 0.02), np.arange(6, reach, 0.08)]
+    if any(one.is_ion for one in species):
+        table = ionic_wavenumbers(table)
     radii = np.arange(_RADIAL_STEP / 2, measured.box.min() / 2, _RADIAL_STEP)
     prior = _PRIOR * np.minimum(radii / spacing, (spacing / radii) ** 6)
     both = np.outer(np.r_[measured.wavenumbers, table], radii)

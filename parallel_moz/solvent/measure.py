@@ -33,12 +33,17 @@ class Measurement:
     has_compressibility: bool
 
 
+def superpose(body: np.ndarray, sites: np.ndarray) -> np.ndarray:
+    """The rotations (molecules, 3, 3) that best turn `body` to each molecule's sites."""
+    arms = sites - sites.mean(axis=1, keepdims=True)
+    left, _, right = np.linalg.svd(arms.swapaxes(1, 2) @ (body - body.mean(axis=0)))
+    left[..., 2] *= np.linalg.det(left @ right)[:, None]
+    return left @ right
+
+
 def rigid_moments(basis: HarmonicBasis, body: np.ndarray, sites: np.ndarray) -> np.ndarray:
     """The centres and moments (molecules, 3 + M) of whole rigid molecules (molecules, sites, 3)."""
-    middle, reference = sites.mean(axis=1), body - body.mean(axis=0)
-    left, _, right = np.linalg.svd((sites - middle[:, None]).swapaxes(1, 2) @ reference)
-    left[..., 2] *= np.linalg.det(left @ right)[:, None]
-    rotations = left @ right
+    middle, rotations = sites.mean(axis=1), superpose(body, sites)
     return np.hstack([middle - rotations @ body.mean(axis=0), basis.evaluate(rotations)])
 
 

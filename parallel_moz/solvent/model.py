@@ -45,11 +45,12 @@ class Molecule:
     def basis(self, order: int, weights: np.ndarray | None = None) -> HarmonicBasis:
         """Up to `order`, the multipoles of its charges and of its Lennard-Jones sites' volumes."""
         volumes = self.sigma**3 * (self.epsilon > 0)
-        shape = [] if self.is_centred else multipole_channels(self.positions, volumes, order)
         channels = multipole_channels(self.positions, self.charges, order)
-        # What is left of a moment that symmetry forbids is an error of the coordinates.
-        shape = [part / volumes.sum() for part in shape if abs(part).max() > 1e-3 * volumes.sum()]
-        return HarmonicBasis.spanning(channels + shape, weights)
+        if not self.is_centred:
+            channels += multipole_channels(self.positions, volumes / volumes.sum(), order)
+            # What is left of a moment that symmetry forbids is an error of the coordinates.
+            channels = [part for part in channels if abs(part).max() > 1e-3]
+        return HarmonicBasis.spanning(channels, weights)
 
 
 @dataclass(frozen=True, eq=False)
@@ -74,6 +75,11 @@ class Species:
         return float(self.multipoles[0])
 
     @property
+    def is_ion(self) -> bool:
+        """Whether its net charge is more than rounding."""
+        return abs(self.charge) > 1e-4
+
+    @property
     def second_moment(self) -> float:
         """Σ charge |position|², in e Å²: the trace that the multipoles leave out."""
         squares = (self.molecule.positions**2).sum(axis=2)
@@ -90,6 +96,14 @@ def coulomb_kernel(
     k = np.maximum(wavenumbers, 1e-8)
     form = charge_form(species, k) * (np.exp(-(k**2) / (8 * splitting**2)) / k)[:, None]
     return -4 * np.pi * COULOMB / (BOLTZMANN * temperature) * form[:, :, None] * form[:, None, :]
+
+
+def ionic_wavenumbers(table: np.ndarray) -> np.ndarray:
+    """A kernel's table with steps of 1% at low k, and without k = 0.
+
+    Water cancels 99% of the ions' 1/k², so it magnifies the error of interpolation a hundredfold.
+    """
+    return np.r_[np.geomspace(0.002, 2.0, 691)[:-1], table[table >= 2.0]]
 
 
 def charge_form(species: Sequence[Species], wavenumbers: np.ndarray) -> np.ndarray:
@@ -152,7 +166,7 @@ class Solvent:
     @cached_property
     def ions(self) -> list[int]:
         """The index of each charged species' number density."""
-        return [index for index in self.numbers if abs(self.multipoles[index]) > 1e-4]
+        return [index for index, one in zip(self.numbers, self.species, strict=True) if one.is_ion]
 
     @cached_property
     def self_correlation(self) -> np.ndarray:

@@ -22,20 +22,12 @@ from parallel_moz.moments.harmonic_basis import HarmonicBasis
 from parallel_moz.moments.harmonics import moment_indices
 from parallel_moz.operators.radial_kernel import RadialKernel, isotropic_average
 from parallel_moz.solvent.ions import DiluteIons, load_ions
-from parallel_moz.solvent.model import Molecule, Solvent, Species, coulomb_kernel
+from parallel_moz.solvent.model import Molecule, Solvent, Species, coulomb_kernel, ionic_wavenumbers
 from parallel_moz.units import COULOMB, MOLAR
 
 MOST_SALT = 1.0  # mol/L
 _LEAST_SALT = 1e-30  # less would underflow, and could not change a result
 _RADIAL_STEP, _RADIAL_REACH = 0.1, 24.0  # Å
-
-
-def ionic_wavenumbers(table: np.ndarray) -> np.ndarray:
-    """A kernel's table with steps of 1% at low k, and without k = 0.
-
-    Water cancels 99% of the ions' 1/k², so it magnifies the error of interpolation a hundredfold.
-    """
-    return np.r_[np.geomspace(0.002, 2.0, 691)[:-1], table[table >= 2.0]]
 
 
 def _resample(old: np.ndarray, values: np.ndarray, odd: np.ndarray, new: np.ndarray) -> np.ndarray:
