@@ -19,6 +19,7 @@ from parallel_moz.space.layout import Shape, fast_size
 
 _ORDINARY_SIGMA = 4.0  # Å: the buffer is measured from the centres of atoms up to this size
 _LEAST_GAP = 4.0  # Å between a solute and the faces of its box
+_ION_BUFFER = 7.0  # Å: an ion's layers reach far, so its box is at least three buffers wide
 _LEAST_ARM = 0.3  # Å: a shorter lever does not define an axis
 # From this many atoms on, the frame is turned further by the best of a fixed set of rotations.
 _SEARCH_FROM, _TRIALS = 100, 3000
@@ -126,12 +127,14 @@ def place(
     if anchors and box is None and len(solute) >= _SEARCH_FROM:
         axes = _tightest((solute.positions - centroid) @ axes.T, spacing, buffer) @ axes
     body = (solute.positions - centroid) @ axes.T
-    extra = np.where(solute.epsilon > 0, np.maximum(solute.sigma - _ORDINARY_SIGMA, 0) / 2, 0)
+    extra = np.where(solute.epsilon > 0, 0.6 * np.maximum(solute.sigma - _ORDINARY_SIGMA, 0), 0)
     low, high = (body - extra[:, None]).min(axis=0), (body + extra[:, None]).max(axis=0)
     wanted = high - low + 2 * buffer if box is None else np.broadcast_to(box, 3).astype(float)
     if (wanted < high - low + 2 * _LEAST_GAP - 1e-9).any():
         least = " x ".join(f"{length:.1f}" for length in high - low + 2 * _LEAST_GAP)
         raise InputError(f"the box is too small for {solute.name}: it needs at least {least} Å")
+    if box is None and abs(solute.net_charge) > 0.5:
+        wanted = np.maximum(wanted, 3 * min(buffer, _ION_BUFFER))
     shape = _shape(wanted, spacing)
     corner = spacing * (np.round((low + high) / (2 * spacing)) - np.array(shape) // 2)
     return Placement(shape, spacing * np.array(shape), centroid + corner @ axes, axes, anchors)
