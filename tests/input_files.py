@@ -3,12 +3,8 @@
 import gzip
 import warnings
 
-import numpy as np
 import parmed
-import pytest
 from support import EXAMPLES, ROOT
-
-from parallel_moz import InputError, load_solute
 
 AMBER = ROOT / "tests" / "data" / "amber"
 SOLVATED = AMBER / "tip3p.prmtop.gz"
@@ -39,7 +35,7 @@ def written(path, text):
     return path
 
 
-def charmm_files(structure, folder):
+def saved_psf(structure, folder):
     """x.psf, with x.prm and x.crd beside it."""
     parameters = parmed.charmm.CharmmParameterSet.from_structure(structure)
     parameters.write(par=str(folder / "x.prm"))
@@ -74,17 +70,3 @@ def gromacs_text(solute, rule, pairs=()):
         for i, name in enumerate(solute.names)
     ]
     return "\n".join([*lines, "[ system ]", "test", "[ molecules ]", "MOL 1", ""])
-
-
-def assert_same(found, expected, distance=1e-6):
-    """The same sites, within the digits that the formats keep."""
-    np.testing.assert_allclose(found.positions, expected.positions, atol=distance, rtol=0)
-    for key in ("charges", "sigma", "epsilon"):
-        np.testing.assert_allclose(getattr(found, key), getattr(expected, key), atol=2e-5, rtol=0)
-
-
-def refused(words, *arguments, **keywords):
-    """Loading fails with one line that matches `words`."""
-    with pytest.raises(InputError, match=words) as caught:
-        load_solute(*arguments, **keywords)
-    assert "\n" not in str(caught.value)

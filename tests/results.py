@@ -19,7 +19,7 @@ HOSTILE = '=1+1,"é\n$\\frac<&'
 
 def run(*arguments):
     """What a subcommand prints. Its errors are raised."""
-    options = build_parser().parse_args(list(map(str, arguments)))
+    options = build_parser(arguments[0]).parse_args(list(map(str, arguments)))
     with redirect_stdout(io.StringIO()) as stream:
         options.run(options)
     return stream.getvalue()

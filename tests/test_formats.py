@@ -9,18 +9,8 @@ from dataclasses import replace
 import numpy as np
 import parmed
 import pytest
-from input_files import (
-    AMBER,
-    SOLVATED,
-    assert_same,
-    charmm_files,
-    example,
-    gromacs_text,
-    refused,
-    saved,
-    solvated,
-    written,
-)
+from input_checks import assert_same, refused
+from input_files import AMBER, SOLVATED, example, gromacs_text, saved, saved_psf, solvated, written
 from support import EXAMPLES, QUICK, assert_refused, moz
 
 from parallel_moz import InputError, load_solute, solvate
@@ -33,7 +23,7 @@ TOP, CRD = EXAMPLES / "ethanol.prmtop", EXAMPLES / "ethanol.inpcrd"
 def files(tmp_path_factory):
     """Ethanol in every format."""
     folder, structure = tmp_path_factory.mktemp("formats"), example()
-    charmm_files(structure, folder)
+    saved_psf(structure, folder)
     for end in ("prmtop", "rst7", "ncrst", "pdb", "top", "mol2", "pqr", "cif"):
         saved(structure, folder / f"x.{end}")
     saved(structure, folder / "x.gro", precision=8)

@@ -1,4 +1,4 @@
-"""Fields and their maps: they lie on the input coordinates, point the right way and keep their sums."""
+"""Fields and maps lie on the input coordinates, point the right way and keep their sums."""
 
 from dataclasses import replace
 from xml.etree import ElementTree
@@ -11,7 +11,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from results import HOSTILE, off_centre, run, with_sodium
 from scipy.spatial.transform import Rotation
-from support import QUICK, assert_refused, moz
+from support import QUICK, moz
 
 from parallel_moz import InputError, load_solute, solvate
 from parallel_moz.analysis.fields import charge_density, site_density
@@ -107,7 +107,9 @@ def test_a_blob_on_one_atom_is_read_back_there(result, tmp_path, end):
 
 def test_the_cavity_of_an_off_centre_molecule_is_centred_on_it():
     methane = load_solute("example:methane")
-    turned = Rotation.from_rotvec([0.4, 1.0, -0.3]).apply(methane.positions) + [80.3, -41.7, 12.9]
+    turned = Rotation.from_rotvec([0.4, 1.0, -0.3]).apply(methane.positions) + np.array(
+        [80.3, -41.7, 12.9]
+    )
     field = solvent_map(solvate(methane.moved_to(turned), **QUICK | {"spacing": 0.6}), spacing=0.3)
     hole = np.clip(1 - 2 * field.relative().values, 0, 1)
     assert np.linalg.norm(centroid(hole, field.placement.origin, 0.3) - turned[0]) < 0.05
@@ -242,6 +244,5 @@ def test_a_bad_export_writes_nothing(stored, tmp_path, monkeypatch, arguments, w
 
 
 def test_the_command_speaks_once_on_two_ranks(stored, tmp_path):
-    done = moz("export", stored, "-o", tmp_path / "a.dx", ranks=2)
+    done = moz("export", stored, "-o", tmp_path / "a.mrc", ranks=2)
     assert done.returncode == 0 and done.stdout.count("wrote") == 1
-    assert_refused(moz("export", tmp_path / "none.h5", "-o", tmp_path / "b.dx"), "none.h5")

@@ -4,16 +4,8 @@ import numpy as np
 import openmm as mm
 import parmed
 import pytest
-from input_files import (
-    SOLVATED,
-    assert_same,
-    example,
-    gromacs_text,
-    refused,
-    saved,
-    solvated,
-    written,
-)
+from input_checks import assert_same, refused
+from input_files import SOLVATED, example, gromacs_text, saved, solvated, written
 from openmm import app, unit
 from support import EXAMPLES
 
@@ -34,8 +26,10 @@ FIELD = """<ForceField>
  </Residue>
 </Residues>
 <NonbondedForce coulomb14scale="1" lj14scale="1">
- <Atom type="C" charge="-0.4" sigma="1" epsilon="0"/><Atom type="H" charge="0.1" sigma="1" epsilon="0"/>
- <Atom type="OT" charge="-0.8" sigma="1" epsilon="0"/><Atom type="HT" charge="0.4" sigma="1" epsilon="0"/>
+ <Atom type="C" charge="-0.4" sigma="1" epsilon="0"/>
+ <Atom type="H" charge="0.1" sigma="1" epsilon="0"/>
+ <Atom type="OT" charge="-0.8" sigma="1" epsilon="0"/>
+ <Atom type="HT" charge="0.4" sigma="1" epsilon="0"/>
 </NonbondedForce>
 <LennardJonesForce lj14scale="1">
  <Atom type="C" sigma="0.35" epsilon="0.4184"/><Atom type="H" sigma="0.25" epsilon="0.04184"/>

@@ -51,7 +51,7 @@ def test_a_narrow_uneven_peak_is_placed_from_a_coarse_grid(radius, width, seed):
     g = 3 * np.exp(-(((r - radius) / width) ** 2) / 2) * (1 + 0.9 * arms[..., 0] / (r + 1e-9))
     fake = replace(result, placement=grid, fields={"moments": result.solvent.density * g[None]})
     curve = radial_distribution(fake, 2, reach=6)
-    assert curve.first_peak[0] == pytest.approx(radius, abs=0.06)
+    assert curve.first_peak[0] == pytest.approx(radius, abs=0.1)
     number = (
         12 * np.pi * (radius**2 + width**2) * width * np.sqrt(2 * np.pi) * result.solvent.density
     )

@@ -2,7 +2,8 @@ import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
-from input_files import assert_same, refused, written
+from input_checks import assert_same, refused
+from input_files import written
 
 from parallel_moz import InputError, Solute, load_solute
 
@@ -110,6 +111,8 @@ def test_optional_and_unknown_columns(path):
         ("1 0 0 0 0 3 0.1\n2 4 0 0 0 3 0.1\n", "cannot tell what 7 columns hold"),
         ("a,b,c,d,e,f,g\n" + BODY, "neither a site nor a header"),
         (HEADER, "no sites"),
+        (TABLE + ",0,0,1.172,0,3.15,0.152\n", "line 5: this is a total"),
+        (TABLE + "Total,0,0,9,0,3,0.1\n", "line 5: this is a total"),
     ],
 )
 def test_a_doubtful_table_is_refused(path, text, words):

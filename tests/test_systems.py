@@ -4,20 +4,20 @@ import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
+from input_checks import assert_same, refused
 from input_files import (
     AMBER,
     OXYGEN,
     SOLVATED,
-    assert_same,
-    charmm_files,
     example,
     gromacs_text,
-    refused,
     saved,
+    saved_psf,
     solvated,
     written,
 )
 from parmed.tools import changeLJPair
+from results import run
 from scipy.spatial.distance import cdist, pdist
 from support import EXAMPLES, QUICK_FLAGS, moz
 
@@ -46,7 +46,7 @@ def test_water_and_free_ions_are_stripped_with_a_note(path):
 def test_the_command_shows_the_note_and_selects():
     done = moz("solvate", SOLVATED, *QUICK_FLAGS)
     assert done.stderr.count("note: tip3p: stripped") == 1 and "24 atoms, charge -1" in done.stdout
-    assert "1 atom, charge -1" in moz("solvate", SOLVATED, "--select", ":Cl-", *QUICK_FLAGS).stdout
+    assert "1 atom, charge -1" in run("solvate", SOLVATED, "--select", ":Cl-", *QUICK_FLAGS)
 
 
 def test_selections():
@@ -217,7 +217,7 @@ def test_gromacs_pair_terms_with_water(ethanol, tmp_path, rule):
 
 def test_charmm_pair_terms_with_water(tmp_path):
     structure = example()
-    psf, text = charmm_files(structure, tmp_path), (tmp_path / "x.prm").read_text()
+    psf, text = saved_psf(structure, tmp_path), (tmp_path / "x.prm").read_text()
     fix = f"NBFIX\n{structure.atoms[2].type} OT -0.25 {3.3 * 2 ** (1 / 6)}\nEND"
     written(tmp_path / "x.prm", text.replace("END", fix))
     assert_pair_with_water(load_solute(psf), 2, 3.3, 0.25)

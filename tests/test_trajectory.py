@@ -95,9 +95,7 @@ def test_binding_is_complex_less_receptor_less_ligand():
 
 
 def test_distant_ions_lose_their_coulomb_attraction_to_the_solvent():
-    (binding,) = solvate_binding(
-        [pair(12.0, 1.0)], np.array([False, True]), **QUICK | {"spacing": 0.6, "buffer": 7}
-    )
+    (binding,) = solvate_binding([pair(12.0, 1.0)], np.array([False, True]), **QUICK)
     assert binding.change["free_energy"] == pytest.approx(332.06 / 12, abs=1.5)
 
 

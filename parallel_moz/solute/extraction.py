@@ -105,10 +105,14 @@ class Extraction:
             self._note(text)
         if self._reading.select is None and not kept.all():
             self._note(f"stripped {residue_counts(system, ~kept)} (--select chooses other atoms)")
-        if self._reading.select is None and 0 < (ions := kept & system.is_ion).sum() < kept.sum():
+        ions = kept & system.is_ion
+        ions[kept] &= ~self.ligand
+        if self._reading.select is None and ions.any() and not system.is_ion[kept].all():
             self._note(f"kept as bound ions: {residue_counts(system, ions)}")
         if cut := int((kept[system.bonds].sum(axis=1) == 1).sum()):
             self._note(f"the selection cuts {cut} of the topology's bonds")
+        if (self.ligand[self._bonds].sum(axis=1) == 1).any():
+            self._note("the ligand is bonded to the receptor, and that bond is cut without a cap")
         if adjusted.any():
             names = ", ".join(sorted(set(system.names[adjusted].tolist()))[:8])
             self._note(f"sigma and epsilon of {names} follow their pair terms (NBFIX) with water")

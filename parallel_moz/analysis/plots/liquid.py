@@ -13,7 +13,8 @@ from parallel_moz.solvent.correlations import site_structure_factor
 from parallel_moz.solvent.model import Solvent
 from parallel_moz.units import COULOMB
 
-_POINTS, _FARTHEST, _HIGHEST = 500, 10.0, 10.0  # rows; Å; 1/Å
+_POINTS, _HIGHEST = 471, 10.0  # rows; 1/Å
+_NEAREST, _FARTHEST = 0.6, 10.0  # Å: a table that ends near 10/Å resolves no less
 
 
 def site_distributions(solvent: Solvent, index: int, radii: np.ndarray) -> dict[str, np.ndarray]:
@@ -40,7 +41,7 @@ def solvent_chart(solvent: Solvent, species: str | None = None) -> Chart:
     """Site distributions, the structure factor, the direct correlation and the screening."""
     index, table = species_index(solvent, species), solvent.response.wavenumbers
     one, block = solvent.species[index], solvent.blocks[index]
-    radii = np.linspace(_FARTHEST / _POINTS, _FARTHEST, _POINTS)
+    radii = np.linspace(_NEAREST, _FARTHEST, _POINTS)
     k = np.linspace(table[0], min(table[-1], _HIGHEST), _POINTS)
     figure, (pairs, factor, direct, screening) = panels(2, 2, 9.0, 6.4)
     columns = {"r": radii}

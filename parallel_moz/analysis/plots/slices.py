@@ -20,7 +20,7 @@ _WATER = LinearSegmentedColormap.from_list("", ["0.72", "0.86", "white", "#4292c
 _UNITS = str.maketrans({"A": "Å", "^": None, "2": "²", "3": "³"})
 
 
-def _plane(points: np.ndarray, everything: np.ndarray, named: str | None) -> np.ndarray:
+def plane_axes(points: np.ndarray, everything: np.ndarray, named: str | None) -> np.ndarray:
     """Two directions in the plane, and its normal. `everything` settles what is left open."""
     if named:
         first, second = np.eye(3)[["xyz".index(axis) for axis in named]]
@@ -70,7 +70,7 @@ def slice_chart(
     A density is shown over its bulk value, and a vector as its magnitude with arrows.
     """
     chosen = solute.positions[choose_atoms(solute, atoms)]
-    axes, centre = _plane(chosen, solute.positions, plane), chosen.mean(axis=0)
+    axes, centre = plane_axes(chosen, solute.positions, plane), chosen.mean(axis=0)
     base = axes[2] * (axes[2] @ centre) if plane else centre
     places = (solute.positions - base) @ axes.T
     low, high = places.min(axis=0)[:2] - _MARGIN, places.max(axis=0)[:2] + _MARGIN

@@ -43,13 +43,12 @@ def _find(options: argparse.Namespace) -> str:
     if options.json:
         records = [site._replace(nearest=site.nearest + 1)._asdict() for site in sites]
         return json.dumps({"sites": records}, default=lambda array: array.tolist())
-    lines = [
-        f"{len(sites)} sites of {molecule.name} above {options.threshold:g} times the bulk density"
-    ]
+    count = f"{len(sites)} site{'s' * (len(sites) != 1)}"
+    lines = [f"{count} of {molecule.name} above {options.threshold:g} times the bulk density"]
     if sites:
         lines.append("  site   peak  occupancy  alignment  distance to the nearest heavy atom")
     lines += [
-        f"{rank:6d}{site.peak:7.2f}{site.occupancy:11.2f}{math.hypot(*site.dipole):11.2f}"
+        f"{rank:6d}{site.peak:7.2f}{site.occupancy:11.3f}{math.hypot(*site.dipole):11.2f}"
         f"{site.distance:7.2f} Å  {result.solute.label(site.nearest)}"
         for rank, site in enumerate(sites[: options.count or _SHOWN], start=1)
     ]

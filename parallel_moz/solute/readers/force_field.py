@@ -123,8 +123,10 @@ def apply_force_field(
         raise InputError(
             f"{source} does not match the force field ({cause[:300]}): {cure}"
         ) from error
-    if added := len(atoms) - holder.topology.getNumAtoms():
-        atoms.notes.append(f"added {added} {'hydrogens (pH 7) or ' * hydrogens}virtual sites")
+    before = [getattr(atom.element, "atomic_number", 0) for atom in holder.topology.atoms()]
+    for number, what in ((1, "hydrogens, for pH 7"), (0, "virtual sites")):
+        if (added := int((atoms.atomic_numbers == number).sum()) - before.count(number)) > 0:
+            atoms.notes.append(f"added {added} {what}")
 
     def read(index: int) -> Frame:
         with parsing(source, "a PDB or mmCIF file"):

@@ -25,12 +25,14 @@ def parsing(path: object, kind: str) -> Iterator[None]:
     except InputError:
         raise
     except Exception as error:
-        raise damaged(path, kind, one_line(str(error))[:200] or type(error).__name__) from error
+        raise damaged(path, kind, str(error)[:200] or type(error).__name__) from error
 
 
 def damaged(path: object, kind: str, cause: str) -> InputError:
     """The error for a file that cannot be parsed."""
-    return InputError(f"{path} is truncated or not {kind} ({cause}): copy or write it again")
+    return InputError(
+        f"{path} is truncated or not {kind} ({one_line(cause)}): copy or write it again"
+    )
 
 
 @contextmanager

@@ -129,6 +129,12 @@ def _numbers(
     return np.array([number(cell) for cell in cells])
 
 
+def _ends_in_a_total(label: str, columns: np.ndarray) -> bool:
+    sums_up = np.allclose(columns[:, :-1].sum(axis=1), columns[:, -1], atol=1e-3)
+    is_named = label.lower().rstrip("s:") in ("total", "grand total", "sum", "mean", "average")
+    return is_named or (sums_up and columns.shape[1] > 2 and columns[-1, -1] > 0)
+
+
 def _atomic_numbers(symbols: list[str]) -> np.ndarray:
     from parmed.periodic_table import AtomicNum
 
@@ -172,6 +178,8 @@ def read_table(path: Path) -> Topology:
             "or write the units in the header, as in 'x (nm)' and 'epsilon (kJ/mol)'"
         )
     labels = text_of.get("name") or text_of.get("element") or [""] * len(lines)
+    if _ends_in_a_total(labels[-1], np.array([value[key] for key in REQUIRED])):
+        raise InputError(f"{path}, line {lines[-1]}: this is a total, not a site: remove the row")
     unused = [cell for cell in header if cell and heading(cell)[0] not in _COLUMNS]
     return Topology(
         np.array([one_line(label)[:80] or f"X{i + 1}" for i, label in enumerate(labels)]),
