@@ -1,4 +1,8 @@
-"""A model of the memory and time that a calculation needs on each rank."""
+"""A model of the memory and time that a calculation needs on each rank.
+
+Arrays and messages are counted. The rates of computing are fitted by run/benchmarks/cost_model.py;
+those of the network are assumed. docs/performance.md has the method.
+"""
 
 from __future__ import annotations
 
@@ -9,7 +13,14 @@ from parallel_moz.settings import Settings
 from parallel_moz.solvers.anderson import DEPTH
 from parallel_moz.space.layout import Shape, choose_process_grid
 
-START_UP_BYTES = 110e6
+START_UP_BYTES, START_UP_SECONDS = 110e6, 0.5
+#: One step costs LOCAL + TRANSFORM log2(points) seconds for each moment at each point.
+LOCAL, TRANSFORM = 10e-9, 0.7e-9
+#: Bytes a second for each rank, and seconds for each message.
+BANDWIDTH, LATENCY = 0.5e9, 5e-6
+
+_BAND = math.pi / 6  # a spectrum's size over a field's
+_BRIDGE_TRANSFORMS = 4
 
 
 @dataclass(frozen=True)
@@ -29,9 +40,38 @@ class Cost:
         )
 
 
+def typical_evaluations(points: int) -> float:
+    """Of both solves, for a solute that fills its box."""
+    return 30 + 24 * max(0.0, math.log10(points / 3e4))
+
+
+def traffic(local_bytes: float, moments: int, process_grid: tuple[int, int]) -> tuple[float, int]:
+    """The bytes and messages that a rank sends in one evaluation, given its bytes of one moment."""
+    transforms = 2 * moments + _BRIDGE_TRANSFORMS
+    leaving = sum(1 - 1 / ranks for ranks in process_grid)
+    return transforms * local_bytes * leaving, transforms * (sum(process_grid) - 2)
+
+
 def estimate(shape: Shape, moments: int, ranks: int, settings: Settings) -> Cost:
     """The cost of `solvate` on this grid."""
-    process_grid = choose_process_grid(shape, ranks)
-    points, width = math.prod(shape) / ranks, 4 if settings.precision == "single" else 8
-    memory = START_UP_BYTES + points * width * moments * (3 + 0.52 * (4 + 2 * DEPTH))
-    return Cost(process_grid, memory, 60 * 20e-9 * points * moments)
+    rows, columns = process_grid = choose_process_grid(shape, ranks)
+    width = 4 if settings.precision == "single" else 8
+    local = math.ceil(shape[0] / rows) * math.ceil(shape[1] / columns) * shape[2]
+    # Where k_z is split, the ranks with small k_z hold more of the band.
+    band = _BAND * (3 - 1 / columns**2) / 2
+    fields, spectra = 2, 4 + 2 * DEPTH
+    if settings.solver == "newton":
+        fields, spectra = 3, 11
+    if settings.thermo:
+        fields, spectra = fields + 3, spectra + 3
+    small_arrays = (
+        22 * width + 16 * band
+    )  # the bridge's fields, wavevectors, the transform's buffers
+    memory = local * (width * moments * (fields + band * (spectra + 0.5)) + small_arrays)
+
+    points = math.prod(shape)
+    computing = local * moments * (LOCAL + TRANSFORM * math.log2(points)) * width / 4
+    sent, messages = traffic(local * width, moments, process_grid)
+    step = computing + sent / BANDWIDTH + messages * LATENCY
+    seconds = START_UP_SECONDS + typical_evaluations(points) * step
+    return Cost(process_grid, START_UP_BYTES + memory, seconds)
