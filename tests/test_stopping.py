@@ -7,12 +7,15 @@ import signal
 import subprocess
 import sys
 import time
+from types import SimpleNamespace
 
 import pytest
 from support import QUICK, QUICK_FLAGS, assert_refused, command, moz
 
-from parallel_moz import solvate
+from parallel_moz import InputError, solvate
 from parallel_moz.io.checkpoint import read_header
+from parallel_moz.space.team import Team
+from parallel_moz.space.world import start_world
 
 JOB = ["solvate", "example:ethanol", *QUICK_FLAGS, "--json"]
 SAVING = [*JOB, "--checkpoint", "state.h5"]
@@ -21,7 +24,7 @@ SAVING = [*JOB, "--checkpoint", "state.h5"]
 WAIT_FOR_SIGNAL = """
 def hook(self, step):
     if step.evaluations >= 5:
-        open("waiting", "w").close()
+        open(f"waiting-{launched_rank()}.{os.getpid()}", "w").close()
         while not signals.pending():
             time.sleep(0.01)
 Progress.__call__ = hook
@@ -69,6 +72,11 @@ def await_file(process, folder, pattern):
         time.sleep(0.001)
 
 
+def passes_sigterm_on():
+    """MPICH's mpirun does. That of Open MPI kills the job."""
+    return b"HYDRA" in subprocess.run(["mpirun", "--version"], capture_output=True).stdout
+
+
 @pytest.fixture(scope="module")
 def whole(ethanol):
     return pytest.approx(solvate(ethanol, **QUICK).free_energy, abs=1e-3)
@@ -81,8 +89,13 @@ def whole(ethanol):
 )
 def test_a_signal_gives_75_and_a_checkpoint(launch, tmp_path, ethanol, whole, number, ranks):
     process = launch(altered(WAIT_FOR_SIGNAL, [*SAVING, "-o", "result.h5"], ranks))
-    await_file(process, tmp_path, "waiting")
-    process.send_signal(number)
+    for rank in range(ranks or 1):
+        await_file(process, tmp_path, f"waiting-{rank}.*")
+    if ranks and number == signal.SIGTERM and not passes_sigterm_on():
+        for path in tmp_path.glob("waiting-*"):
+            os.kill(int(path.suffix[1:]), number)
+    else:
+        process.send_signal(number)
     done = ending(process)
     assert done.returncode == 75, done.stderr
     assert done.stderr.count(f"stopped by {number.name}") == 1
@@ -161,14 +174,22 @@ def test_a_world_of_the_wrong_size_names_the_cause(variable, cause):
     assert_refused(moz("info", env={variable: "4"}), "4 tasks", "world has 1", cause)
 
 
-def test_mpich_under_the_launcher_of_open_mpi_is_named():
-    launcher = {"OMPI_COMM_WORLD_SIZE": "2", "PMIX_RANK": "0"}
-    assert_refused(moz("info", env=launcher), "another MPI library")
+def test_an_mpich_without_pmix_is_not_started_under_open_mpi(monkeypatch):
+    library = SimpleNamespace(
+        Is_initialized=lambda: False,
+        Init_thread=pytest.fail,
+        Get_library_version=lambda: "MPICH configure: --with-pm=hydra",
+        get_vendor=lambda: ("MPICH", (4, 2)),
+    )
+    monkeypatch.setitem(sys.modules, "mpi4py", SimpleNamespace(rc=dict, MPI=library))
+    monkeypatch.delitem(sys.modules, "mpi4py.MPI", raising=False)
+    monkeypatch.setenv("OMPI_COMM_WORLD_SIZE", "2")
+    monkeypatch.setenv("PMIX_RANK", "0")
+    with pytest.raises(InputError, match=r"MPICH 4\.2.*another MPI library"):
+        start_world(2)
 
 
 def test_independent_tasks_can_be_asked_for(monkeypatch):
-    from parallel_moz.space.team import Team
-
     monkeypatch.setenv("SLURM_STEP_NUM_TASKS", "4")
     monkeypatch.setenv("MOZ_SINGLE", "1")
     assert Team.of().size == 1

@@ -83,6 +83,8 @@ def fail(report: Callable[[str], None], status: int) -> None:
             report("")
         else:
             time.sleep(1)  # a launcher may kill rank 0, unheard, when another rank exits first
+            if status != InputError.exit_status:  # before MPI, nothing says that rank 0 failed too
+                report(f"on rank {launched_rank()}: ")
         return
     rank, size = _failures.rank, _failures.size
     everyone = _failures.Ibarrier()
