@@ -1,4 +1,7 @@
-"""Coordinates in text files. All but Amber's, which lie on the fastest path, go through ParmEd."""
+"""Coordinates in text files, through ParmEd.
+
+Amber's restart format is the exception: ParmEd reads the atom on a cut line as lying at the origin.
+"""
 
 from __future__ import annotations
 

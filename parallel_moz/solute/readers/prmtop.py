@@ -1,12 +1,8 @@
-"""Amber and CHAMBER topologies.
-
-The dozen sections that are needed are sliced here, since importing ParmEd would add a quarter to
-the time of a small calculation. The tests compare the two.
-"""
+"""Amber and CHAMBER topologies, through ParmEd's parser and without its slow object model."""
 
 from __future__ import annotations
 
-import re
+import io
 from collections.abc import Callable
 from pathlib import Path
 
@@ -19,47 +15,41 @@ from parallel_moz.solute.readers.pair_terms import from_tables, water_sites
 from parallel_moz.solute.readers.topology import Topology
 from parallel_moz.text import read_text
 
-_CHARGE_UNITS = {"amber": 18.2223, "chamber": 332.0716**0.5}
-_FORMAT = re.compile(r"^%FORMAT *\(\d*\(?([AIEF])(\d+).*\n", re.IGNORECASE | re.MULTILINE)
 _ONE_AN_ATOM = ("AMBER_ATOM_TYPE", "JOIN_ARRAY", "IROTAT", "RADII", "SCREEN", "POLARIZABILITY")
-_KINDS = {"I": int, "E": float, "F": float}
+# Most of a large file, and of no use for a rigid solute.
+_UNUSED = ("ANGLES_", "DIHEDRALS_", "EXCLUDED_ATOMS_LIST")
 
 
 class _Sections:
-    """The text under each %FLAG, converted when it is asked for."""
+    """The values under each %FLAG. ParmEd takes a file that ends early, so that is checked here."""
 
     def __init__(self, text: str) -> None:
-        parts = (part.partition("\n") for part in f"\n{text}".split("\n%FLAG")[1:])
-        self.bodies = {flag.strip(): body for flag, _, body in parts}
+        from parmed.amber import AmberFormat
+
+        parts = f"\n{text}".split("\n%FLAG")[1:]
+        used = "".join(f"\n%FLAG{part}" for part in parts if not part.lstrip().startswith(_UNUSED))
+        if not used:
+            raise ValueError("it has no %FLAG sections")
+        parsed = AmberFormat()
+        parsed.rdparm(io.StringIO(f"%VERSION{used}"))
+        self.values, self._last = parsed.parm_data, parsed.flag_list[-1]
+        layout, end = parsed.formats[self._last], text.rpartition("\n")[2]
+        if end and (not self.values[self._last] or layout.type is str or len(end) % layout.itemlen):
+            raise ValueError(f"it ends within {self._last}")
 
     def __call__(self, flag: str, count: int | None = None) -> np.ndarray:
-        layout = _FORMAT.search(self.bodies.get(flag, "") + "\n")
-        if layout is None:
+        if flag not in self.values:
             raise ValueError(f"it has no {flag} section")
-        kind, width = _KINDS.get(layout[1].upper()), int(layout[2])
-        lines = [line.rstrip() for line in self.bodies[flag][layout.end() :].split("\n")]
-        lines = [line for line in lines if not line.startswith("%COMMENT")]
-        if kind is None:
-            cells = [
-                row[at : at + width].strip() for row in lines for at in range(0, len(row), width)
-            ]
-            values = np.array(cells, str)
-        elif any(len(line) % width for line in lines):
-            raise ValueError(f"a number in {flag} is cut short")
-        else:
-            values = np.frombuffer("".join(lines).encode(), f"S{width}").astype(kind)
+        values = self.values[flag]
         if count not in (None, len(values)):
             raise ValueError(f"{flag} has {len(values)} values, not {count}")
-        return values
+        return np.array(values, None if values else int)
 
     def check_end(self, atoms: int) -> None:
         """A cut in a section that is not needed may have taken one that is."""
-        flag, body = list(self.bodies.items())[-1]
         self("AMBER_ATOM_TYPE", atoms)
-        if flag in _ONE_AN_ATOM:
-            self(flag, atoms)
-        elif not body.endswith("\n") and not (len(self(flag)) and self(flag).dtype.kind != "U"):
-            raise ValueError(f"it ends within {flag}")
+        if self._last in _ONE_AN_ATOM:
+            self(self._last, atoms)
 
 
 def square_table(section: Callable[[str], np.ndarray], name: str) -> np.ndarray:
@@ -84,16 +74,17 @@ def object_to_r4_terms(system: Topology, types: np.ndarray, table: np.ndarray) -
 
 def read_prmtop(path: Path) -> Topology:
     """The atoms of a prmtop file."""
-    section = _Sections(read_text(path, "replace"))
-    if "AMOEBA_FORCEFIELD" in section.bodies:
+    text = read_text(path, "replace")
+    if "%FLAG AMOEBA_FORCEFIELD" in text:
         raise InputError(f"{path} is an AMOEBA topology: use a point-charge force field")
     with parsing(path, "an Amber topology"):
+        section = _Sections(text)
         pointers = section("POINTERS")
         count = int(pointers[0])
         limit_atoms(count, path)
         section.check_end(count)
         names, types = section("ATOM_NAME", count), section("ATOM_TYPE_INDEX", count) - 1
-        numbers = section("ATOMIC_NUMBER", count) if "ATOMIC_NUMBER" in section.bodies else None
+        numbers = section("ATOMIC_NUMBER", count) if "ATOMIC_NUMBER" in section.values else None
         if numbers is None or (numbers[section("MASS", count) > 0.5] < 1).any():
             numbers = guess_atomic_numbers(names, section("MASS", count))
         tables = [square_table(section, name) for name in ("ACOEF", "BCOEF")]
@@ -105,11 +96,10 @@ def read_prmtop(path: Path) -> Topology:
                 ("BONDS_INC_HYDROGEN", "BONDS_WITHOUT_HYDROGEN"), pointers[[2, 12]], strict=True
             )
         ]
-        unit = _CHARGE_UNITS["chamber" if "CTITLE" in section.bodies else "amber"]
         system = Topology(
             names,
             np.maximum(numbers, 0),
-            section("CHARGE", count) / unit,
+            section("CHARGE", count),
             sigma,
             epsilon,
             np.searchsorted(starts, np.arange(count), side="right") - 1,
@@ -118,8 +108,8 @@ def read_prmtop(path: Path) -> Topology:
             combining_rule=rule,
             pair_terms=terms,
         )
-        if "POLARIZABILITY" in section.bodies:
+        if "POLARIZABILITY" in section.values:
             system.polarizability = section("POLARIZABILITY", count)
-        if "LENNARD_JONES_CCOEF" in section.bodies:
+        if "LENNARD_JONES_CCOEF" in section.values:
             object_to_r4_terms(system, types, square_table(section, "CCOEF"))
         return system
