@@ -5,7 +5,7 @@ from __future__ import annotations
 import re
 import shlex
 from collections import Counter
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from pathlib import Path
 from typing import Any
 
@@ -19,6 +19,7 @@ from parallel_moz.solvent.resolve import resolve_solvent
 from parallel_moz.space.farm import farm
 from parallel_moz.space.team import Team
 from parallel_moz.text import COMPRESSED_SUFFIXES, csv_text, read_text
+from parallel_moz.units import in_units
 
 Files = tuple[Path, Path | None]
 BAD_INPUT, NOT_CONVERGED, FAULT = "bad_input", "not_converged", "error"
@@ -73,9 +74,9 @@ def batch_inputs(source: Path) -> dict[str, Files]:
     return inputs
 
 
-def _describe(solvent: str | Path, options: Settings) -> str:
+def _describe(options: Settings, others: Mapping[str, Any]) -> str:
     defaults = Settings().as_dict()
-    chosen = {"solvent": solvent} | {
+    chosen = {key: value for key, value in others.items() if value} | {
         key: value
         for key, value in options.as_dict().items()
         if value != defaults[key] and key not in _FREE_SETTINGS
@@ -90,12 +91,15 @@ def solvate_batch(
     *,
     comm: Any = None,
     report: Callable[[dict[str, Any], int, int], None] | None = None,
+    reading: Mapping[str, Any] | None = None,
+    units: str = "kcal/mol",
     **settings: Any,
 ) -> Counter[str]:
     """Solve each solute of a folder or a list, and write a CSV row for it. Collective.
 
     A failure is recorded and the rest go on; rows already finished are skipped. Rank 0 calls
     report(row, done, total). Returns how many rows ended with each status, or were `skipped`.
+    `reading` holds keywords for `load_solute`, and `units` is that of the table's energies.
     """
     team = Team.of(comm)
     with team.together():
@@ -105,16 +109,19 @@ def solvate_batch(
         if isinstance(options.closure, str):
             closure_named(options.closure)
         resolve_solvent(solvent, options)
+        reading = {**(reading or {}), "periodic": options.periodic}
+        in_units({}, units)
         if team.rank == 0:
             inputs = batch_inputs(Path(source))
-            table = BatchTable(Path(output), _describe(solvent, options), inputs, options.thermo)
+            made_with = _describe(options, {"solvent": solvent, "units": units, **reading})
+            table = BatchTable(Path(output), made_with, inputs, options.thermo)
     tasks = team.on_root(lambda: [item for item in inputs.items() if item[0] not in table.finished])
     counts: Counter[str] = Counter()
 
     def work(index: int, attend: Callable[[], None]) -> dict[str, Any]:
         name, files = tasks[index]
         try:
-            solute = load_solute(*files)
+            solute = load_solute(*files, **reading)
             result = solvate(solute, solvent, comm=Team(), progress=lambda _: attend(), **settings)
         except Exception as error:  # one solute must not end a screen
             kinds = ((InputError, BAD_INPUT), (ConvergenceError, NOT_CONVERGED), (object, FAULT))
@@ -122,7 +129,7 @@ def solvate_batch(
             message = csv_text(repr(error) if status == FAULT else str(error))
             return {"id": name, "status": status, "converged": False, "message": message}
         grid = "x".join(map(str, result.grid))
-        return result.summary() | {"id": name, "status": OK, "grid": grid}
+        return in_units(result.summary(), units) | {"id": name, "status": OK, "grid": grid}
 
     def record(row: dict[str, Any]) -> None:
         table.append(row)

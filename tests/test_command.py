@@ -142,6 +142,14 @@ def test_batch_never_mixes_or_overwrites_tables(folder):
     assert (table.read_text(), notes.read_text()) == before
 
 
+def test_batch_in_kilojoules(folder):
+    (folder / "list.txt").write_text("water.prmtop\n")
+    flags = ("-o", folder / "out.csv", "--units", "kJ/mol", "--select", "all", *QUICK_FLAGS)
+    assert moz("batch", folder / "list.txt", *flags).returncode == 0
+    expected = 4.184 * solvate("example:water", **QUICK).polar
+    assert float(rows_of(folder / "out.csv")["water"]["polar"]) == pytest.approx(expected, abs=0.01)
+
+
 def test_batch_lists(folder):
     lines = ["# solutes", "", "methane.prmtop", "water.prmtop; water.inpcrd", '"a b.top" c.gro']
     (folder / "list.txt").write_text("\r\n".join([*lines, "example:sodium"]), encoding="utf-16")

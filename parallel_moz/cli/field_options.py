@@ -5,7 +5,7 @@ from __future__ import annotations
 import argparse
 from typing import TYPE_CHECKING
 
-from parallel_moz.cli.summary import UNITS
+from parallel_moz.units import UNITS
 
 if TYPE_CHECKING:
     from parallel_moz.analysis.maps import Field

@@ -12,8 +12,9 @@ from typing import TYPE_CHECKING, Any
 from parallel_moz.cli.inputs import add_input_arguments, reading_keywords
 from parallel_moz.cli.options import add_physics_options
 from parallel_moz.cli.outputs import require_new
-from parallel_moz.cli.summary import ENERGIES, UNITS, add_report_arguments
+from parallel_moz.cli.summary import ENERGIES, add_report_arguments
 from parallel_moz.errors import ConvergenceError, InputError
+from parallel_moz.units import UNITS
 
 if TYPE_CHECKING:
     import numpy as np

@@ -4,10 +4,12 @@ from __future__ import annotations
 
 import argparse
 import json
-from collections.abc import Mapping
-from typing import TYPE_CHECKING, Any
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import TYPE_CHECKING
 
-from parallel_moz.units import KILOJOULES_PER_KILOCALORIE
+from parallel_moz.errors import ConvergenceError
+from parallel_moz.units import UNITS, in_units
 
 if TYPE_CHECKING:
     from parallel_moz.result import Result
@@ -24,10 +26,6 @@ ENERGIES = {
     "pc_plus": "  with PC+",
     "multiplier": "multiplier",
 }
-# The other entries of a summary that are in kcal/mol.
-_UNLISTED_ENERGIES = ("lattice_term", "convention_term")
-#: One kcal/mol in each unit of energy.
-UNITS = {"kcal/mol": 1.0, "kJ/mol": KILOJOULES_PER_KILOCALORIE}
 
 
 def _unit_named(text: str) -> str:
@@ -52,17 +50,6 @@ def add_report_arguments(parser: argparse.ArgumentParser) -> None:
     add_units_argument(parser)
 
 
-def in_units(summary: Mapping[str, Any], units: str) -> dict[str, Any]:
-    """A result's summary with its energies and forces converted from kcal/mol, and `units`."""
-    factor, out = UNITS[units], {**summary, "units": units}
-    for key in (*ENERGIES, *_UNLISTED_ENERGIES):
-        if out.get(key) is not None:
-            out[key] *= factor
-    if "forces" in out:
-        out["forces"] = [[factor * part for part in force] for force in out["forces"]]
-    return out
-
-
 def report(result: Result, options: argparse.Namespace) -> None:
     """Print a result. Call it on one rank."""
     units = getattr(options, "units", "kcal/mol")
@@ -70,6 +57,18 @@ def report(result: Result, options: argparse.Namespace) -> None:
         json.dumps(in_units(result.summary(), units)) if options.json else describe(result, units)
     )
     print(text, flush=True)
+
+
+@contextmanager
+def reporting_failure(as_json: bool) -> Iterator[None]:
+    """If the block does not converge, print an object that says so and holds no number."""
+    try:
+        yield
+    except ConvergenceError as error:
+        if as_json:
+            failure = {"free_energy": None, "converged": False, "error": str(error)}
+            print(json.dumps(failure), flush=True)
+        raise
 
 
 def describe(result: Result, units: str = "kcal/mol") -> str:
@@ -80,10 +79,11 @@ def describe(result: Result, units: str = "kcal/mol") -> str:
     rows += [(f"excess {name}", n, "molecules") for name, n in values["excess_numbers"].items()]
     if abs(solute.net_charge) > 0.05:
         rows.append(("excess charge", values["excess_charge"], "e"))
+    width = max(24, *(len(label) for label, _, _ in rows))
     lines = [
         f"{solute.name} ({_count(len(solute), 'atom')}, charge {round(solute.net_charge, 2) + 0:g})"
         f" in {solvent.name} at {solvent.temperature:g} K",
-        *(f"  {label:<24}{value:10.2f} {unit}" for label, value, unit in rows),
+        *(f"  {label:<{width}}{value:10.2f} {unit}" for label, value, unit in rows),
     ]
     if result.forces is not None:
         lines.append(f"  mean forces, {units}/Å")

@@ -9,7 +9,9 @@ import argparse
 import sys
 from typing import Any
 
+from parallel_moz.cli.inputs import add_reading_arguments, reading_keywords
 from parallel_moz.cli.options import add_physics_options, chosen_settings
+from parallel_moz.cli.summary import add_units_argument
 from parallel_moz.errors import ConvergenceError, InputError, MozError
 
 
@@ -19,11 +21,13 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     )
     parser.add_argument("-o", "--output", required=True, metavar="RESULTS.csv", help="the table")
     parser.add_argument("-q", "--quiet", action="store_true", help="show no progress")
+    add_units_argument(parser)
+    add_reading_arguments(parser)
     add_physics_options(parser)
 
 
 def _show(row: dict[str, Any], done: int, total: int) -> None:
-    outcome = row.get("message") or f"{row['free_energy']:.2f} kcal/mol"
+    outcome = row.get("message") or f"{row['free_energy']:.2f} {row['units']}"
     print(f"[{done}/{total}] {row['id']}: {outcome}", file=sys.stderr, flush=True)
 
 
@@ -33,7 +37,8 @@ def run(options: argparse.Namespace) -> None:
 
     team, report = Team.of(), None if options.quiet else _show
     files = (options.source, options.output, options.solvent)
-    counts = solvate_batch(*files, comm=team, report=report, **chosen_settings(options))
+    keywords = chosen_settings(options) | {"reading": reading_keywords(options)}
+    counts = solvate_batch(*files, comm=team, report=report, units=options.units, **keywords)
     if team.rank == 0:
         print(f"{options.output}: {counts[OK]} solved, {counts['skipped']} already there")
     kinds = {FAULT: MozError, NOT_CONVERGED: ConvergenceError, BAD_INPUT: InputError}

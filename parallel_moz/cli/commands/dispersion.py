@@ -11,7 +11,8 @@ import json
 from parallel_moz.cli.inputs import add_input_arguments, read_input
 from parallel_moz.cli.options import add_physics_options, chosen_settings
 from parallel_moz.cli.progress import Progress
-from parallel_moz.errors import ConvergenceError
+from parallel_moz.cli.summary import add_report_arguments, reporting_failure
+from parallel_moz.units import in_units
 
 _LABELS = {
     "free_energy": "solvation free energy",
@@ -37,7 +38,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         metavar="Å³",
         help="one value, or one for each atom (default: those in the solute's file)",
     )
-    parser.add_argument("--json", action="store_true", help="print one JSON object")
+    add_report_arguments(parser)
     parser.add_argument("-q", "--quiet", action="store_true", help="show no progress")
 
 
@@ -48,20 +49,15 @@ def run(options: argparse.Namespace) -> None:
     team = Team.of()
     solute, speaks = team.on_root(lambda: read_input(options)), team.rank == 0
     keywords = {"polarizability": options.polarizability, **chosen_settings(options)}
-    try:
-        with Progress(speaks and not options.quiet) as shown:
-            result = solve_dispersion(
-                solute, options.solvent, comm=team, progress=shown, **keywords
-            )
-    except ConvergenceError as error:
-        if options.json and speaks:
-            missing = dict.fromkeys(_LABELS)
-            print(json.dumps({**missing, "converged": False, "error": str(error)}), flush=True)
-        raise
-    values = result.summary()
+    with (
+        reporting_failure(options.json and speaks),
+        Progress(speaks and not options.quiet) as shown,
+    ):
+        result = solve_dispersion(solute, options.solvent, comm=team, progress=shown, **keywords)
+    values = in_units(result.summary(), options.units)
     lines = [
         f"{solute.name}, polarizable and uncharged, in {options.solvent}",
-        *(f"  {label:<26}{values[key]:10.4f} kcal/mol" for key, label in _LABELS.items()),
+        *(f"  {label:<26}{values[key]:10.4f} {options.units}" for key, label in _LABELS.items()),
         f"converged in {result.evaluations} evaluations: {result.seconds:.2f} s",
     ]
     if speaks:
