@@ -13,7 +13,6 @@ from toy_liquids import soft_liquid
 
 from parallel_moz import InputError, Solute, load_solute, load_solvent, solvate
 from parallel_moz.solute.exterior import Exterior
-from parallel_moz.solvent.salt import add_salt
 from parallel_moz.solvent.storage import shipped_solvents
 from parallel_moz.units import COULOMB, MOLAR
 
@@ -135,7 +134,7 @@ def test_a_nucleic_acid_gathers_cations():
 @pytest.mark.parametrize("name", sorted({"tip3p", "spce"} & set(shipped_solvents())))
 def test_a_dilute_ion_is_hydrated_as_it_is_as_a_solute(name):
     """The grid's aliasing sets the tolerance. If a water changes, run/make_ions.py is due."""
-    salted, waves = add_salt(load_solvent(name, order=1), 1e-9), np.arange(2, 9)
+    salted, waves = load_solvent(name, order=1, salt=1e-9), np.arange(2, 9)
     sodium = load_solute("example:sodium").moved_to([[0, 0.15, 0.15]])
     result = solvate(sodium, name, order=1, periodic=True, box=18.0, spacing=0.45)
     excess = np.fft.fft(result.moments[0].sum(axis=(1, 2))).real * 0.45**3
@@ -147,7 +146,7 @@ def test_a_dilute_ion_is_hydrated_as_it_is_as_a_solute(name):
 @settings(max_examples=10)
 @given(st.floats(1e-6, 1.0), st.integers(1, 3))
 def test_any_salt_water_is_stable_and_screens_perfectly(molar, order):
-    salted = add_salt(load_solvent(order=order), molar)
+    salted = load_solvent(order=order, salt=molar)
     scale = np.sqrt(salted.self_correlation)
     stiffness = np.eye(salted.size) - salted.direct.values[::20] * np.outer(scale, scale)
     assert np.linalg.eigvalsh(stiffness).min() > 0
@@ -178,6 +177,7 @@ def test_the_command_takes_salt_through_checkpoints_and_maps(tmp_path):
         ("tip3p", {"salt": 1.5}, "at most 1"),
         ("tip3p", {"salt": math.nan}, "finite"),
         ("tip3p", {"salt": 0.1, "order": 0}, "order 1 or more"),
+        (load_solvent(salt=0.1), {"salt": 0.1}, "already holds ions"),
         (soft_liquid(), {"salt": 0.1}, "only to .*tip3p"),
     ],
 )

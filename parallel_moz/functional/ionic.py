@@ -41,7 +41,7 @@ class IonicFunctional(Functional):
     def _reference(self, vector: np.ndarray) -> float:
         """The part of `vector` that acts on the ions as a potential, where that has its zero."""
         cell = self.atmosphere
-        potential = cell.charges @ vector[np.ix_(cell.ions, cell.modes)].real
+        potential = cell.charges @ vector[:, cell.modes][cell.ions].real
         return float(self.grid.team.sum(potential @ cell.profile) / (cell.charges @ cell.charges))
 
     def precondition(self, residual: np.ndarray, out: np.ndarray) -> None:

@@ -65,8 +65,6 @@ class PosedIdeal:
             wall.populations = wall.grid.field(len(wall.penalties))
             members = self._weights * (wall.poses.pose == np.arange(len(wall.penalties))[:, None])
         for part, density, (z, g, _) in self._blocks(field, work):
-            if energy_map is not None:
-                wall.populations.reshape(len(members), -1)[:, part] = density * (members @ g)
             # Differences from the bulk are summed, so that rounding leaves no bias there.
             moments, shut = density * (self._averages @ (g - 1)), self._density * (density == 0)
             energy = (flat[:, part] * moments).sum(axis=0) + shut
@@ -74,6 +72,7 @@ class PosedIdeal:
             moments[0] -= shut
             flat[:, part], total = moments, total + float(energy.sum())
             if energy_map is not None:
+                wall.populations.reshape(len(members), -1)[:, part] = density * (members @ g)
                 energy_map.reshape(-1)[part] += energy
         return total
 

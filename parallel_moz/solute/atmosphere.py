@@ -94,24 +94,21 @@ class CellCharge:
         # The kernel leaves out k = 0 of a damped 1/r, but the solute's potential that of the whole.
         offset = -self.bjerrum * np.pi / self.solvent.splitting**2 * gathered / grid.volume
         energy = grid.inner(density, potential) + offset * gathered / 2
-        boundary, slope = self._boundary(excess, density, net, solute, potential, out)
+        boundary, slope = self._boundary(excess, net, solute, out)
         potential[grid.uniform] += root * (offset + slope)
-        for index, charge in zip(self.ions, self.charges.tolist(), strict=True):
-            out[index] += charge * potential
+        self._act_on_ions(potential, out)
         return energy + boundary
 
+    def _act_on_ions(self, potential: np.ndarray, out: np.ndarray) -> None:
+        for index, charge in zip(self.ions, self.charges.tolist(), strict=True):
+            out[index] += charge * potential
+
     def _boundary(
-        self,
-        excess: np.ndarray,
-        density: np.ndarray,
-        net: float,
-        solute: float,
-        potential: np.ndarray,
-        out: np.ndarray,
+        self, excess: np.ndarray, net: float, solute: float, out: np.ndarray
     ) -> tuple[float, float]:
         """The energy of the box's boundary, and its derivative by the net charge.
 
-        The other derivatives are added to the ions' `potential` and to `out`.
+        The other derivatives are added to `out`.
         """
         convention = solute * self.net_charge * self._convention
         return self.stiffness * net**2 / 2 + convention, self.stiffness * net
@@ -131,7 +128,7 @@ class Atmosphere(CellCharge):
         self._smoothing = np.exp(-((grid.wavenumbers * float(grid.spacing.max())) ** 2) / 2)
         self._work = grid.field()
         self._solute_moments = self._moments = np.zeros(len(self.exterior.screened))
-        self._at_sheets = self._constant = 0.0
+        self._at_sheets = self._felt_at_sheets = self._constant = 0.0
         #: The spectrum of sheets that hold a unit charge.
         self.sheets = sheet_profile(grid).astype(grid.complex_dtype)
         self.modes = np.flatnonzero(abs(self.sheets) * math.sqrt(grid.volume) > 1e-9)
@@ -167,16 +164,10 @@ class Atmosphere(CellCharge):
         self._solute_moments = own
 
     def _boundary(
-        self,
-        excess: np.ndarray,
-        density: np.ndarray,
-        net: float,
-        solute: float,
-        potential: np.ndarray,
-        out: np.ndarray,
+        self, excess: np.ndarray, net: float, solute: float, out: np.ndarray
     ) -> tuple[float, float]:
         grid = self.grid
-        field = grid.backward(density * self._smoothing, self._work)
+        field = grid.backward(self.ion_charge(excess) * self._smoothing, self._work)
         shares = grid.cell_volume * field_moments(self._tables, field)
         sums = grid.team.sum([np.vdot(self._coupling, excess[:, self.modes]).real, *shares])
         at_sheets = sums[0] + solute * self._at_sheets
@@ -185,7 +176,7 @@ class Atmosphere(CellCharge):
             self._moments, self._felt_at_sheets = moments, at_sheets
         coefficients = self._screened_bjerrum * (self.exterior.screened @ moments)
         polynomial_field(self._tables, coefficients, self._work)
-        potential += self._smoothing * grid.forward(self._work)
+        self._act_on_ions(self._smoothing * grid.forward(self._work), out)
         out[:, self.modes] -= net * self._coupling
         energy = coefficients @ moments / 2 + net * (self._bound * net / 2 - at_sheets)
         return float(energy + solute * self._constant), float(self._bound * net - at_sheets)

@@ -39,7 +39,7 @@ class Molecule:
 
     def site(self, index: int | np.integer) -> Molecule:
         """One of its sites alone, at the origin."""
-        values = (array[[index]] for array in (self.charges, self.sigma, self.epsilon))
+        values = (array[[int(index)]] for array in (self.charges, self.sigma, self.epsilon))
         return Molecule(self.name, (self.site_names[index],), np.zeros((1, 1, 3)), *values)
 
     def basis(self, order: int, weights: np.ndarray | None = None) -> HarmonicBasis:

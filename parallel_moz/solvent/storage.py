@@ -114,15 +114,24 @@ def _read_state(name: str | Path, index: int) -> Solvent:
 
 
 def load_solvent(
-    name: str | Path = "tip3p", order: int | None = None, temperature: float | None = None
+    name: str | Path = "tip3p",
+    order: int | None = None,
+    temperature: float | None = None,
+    salt: float = 0.0,
 ) -> Solvent:
     """A shipped solvent or a solvent file, in the multipole basis of order T.
 
     The default order is 3; a solvent stored with no higher degree keeps its own basis. Between
-    stored temperatures the solvent is interpolated, and beyond them it is refused.
+    stored temperatures the solvent is interpolated, and beyond them it is refused. A shipped water
+    takes `salt`, in mol/L of NaCl.
     """
     path = solvent_path(name)
-    return _load(path.resolve(), path.stat().st_mtime_ns, order, temperature)
+    solvent = _load(path.resolve(), path.stat().st_mtime_ns, order, temperature)
+    if not salt:
+        return solvent
+    from parallel_moz.solvent.salt import add_salt
+
+    return add_salt(solvent, salt)
 
 
 @lru_cache(maxsize=8)
