@@ -75,6 +75,8 @@ def build_solvent(
         measured = correlations.result()
         pairs = zip(species, measured.densities.tolist(), strict=True)
         liquid = [replace(one, density=density) for one, density in pairs]
+        if name and len(liquid) == 1:
+            liquid = [replace(one, molecule=replace(one.molecule, name=name)) for one in liquid]
         solvent = fit_solvent(name or source.name, temperature, liquid, measured)
         errors = standard_errors(solvent, measured)
         epsilon = 1 + 4 * np.pi * COULOMB / (3 * BOLTZMANN * temperature) * dipoles

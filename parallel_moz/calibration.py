@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Callable
 from dataclasses import replace
+from functools import cache
 from typing import Any
 
 import numpy as np
@@ -13,15 +14,19 @@ from parallel_moz.errors import ConvergenceError, InputError
 from parallel_moz.solute.model import Solute
 from parallel_moz.solvation import solvate
 from parallel_moz.solvent.model import Solvent
+from parallel_moz.units import COULOMB
 
-# The width over the mean spacing of the molecules, the barrier and the cap are those of water.
-_WIDTH, _BARRIER, _CAP = 0.3, 8.0, 2.5
-_SOFTENING_STEP = 200.0  # 1/e²
-_CLOSE, _STEPS = 0.01, 12  # kcal/mol
+# The width over the mean spacing of the molecules and the barrier are those of water. The cap is
+# lower than water's, at which methanol piles up on hydrogen-bond sites.
+_WIDTH, _BARRIER, _CAP = 0.3, 8.0, 1.5
+# The softening times the smoothed charge fluctuations: near 6 a bare surface polarises by itself.
+_MOST_SOFTENING = 3.5
+_CLOSE, _NOTABLE = 0.01, 0.3  # kcal/mol
+_STEPS = 12
 
 
 def scaled_bridge(solvent: Solvent) -> Solvent:
-    """The liquid with water's bridge, scaled to its own spacing, and marked as not calibrated."""
+    """The liquid with a bridge like water's, scaled to its spacing and marked not calibrated."""
     width = round(_WIDTH * solvent.density ** (-1 / 3), 4)
     bridge = {"width": width, "barrier": _BARRIER, "softening": 0.0, "cap": _CAP}
     return replace(solvent, bridge=bridge, provenance={**solvent.provenance, "calibration": {}})
@@ -33,40 +38,68 @@ def own_molecule(solvent: Solvent) -> Solute:
     return Solute(one.positions[0], one.charges, one.sigma, one.epsilon, one.site_names)
 
 
+def softening_limit(solvent: Solvent) -> float:
+    """The largest softening (1/e²) that leaves the liquid's surface safely stable."""
+    k = solvent.short_range.wavenumbers
+    smoothed = solvent.screening(k) * k**2 * np.exp(-((k * solvent.bridge["width"]) ** 2))
+    return _MOST_SOFTENING * 4 * np.pi * COULOMB * solvent.density / (solvent.kt * smoothed.max())
+
+
 def calibrate_bridge(
     solvent: Solvent, nonpolar: float, polar: float | None = None, **keywords: Any
 ) -> Solvent:
     """The liquid with a bridge that gives its own molecule this solvation free energy (kcal/mol).
 
-    The `nonpolar` part sets the width, and then the `polar` part the softening. The keywords go to
-    `solvate`. Collective.
+    The `nonpolar` part sets the width and the `polar` part the softening. If that would pass its
+    limit, it stops there, and the provenance gets a warning. The keywords go to `solvate`.
     """
     if not all(math.isfinite(value) for value in (nonpolar, polar or 0.0)):
         raise InputError("the free energies for the calibration must be finite")
-    solute, met = own_molecule(solvent), {"nonpolar": nonpolar}
+    solute, targets = own_molecule(solvent), {"nonpolar": nonpolar}
+    warnings = [text for text in solvent.provenance.get("warnings", []) if "polar part" not in text]
     if polar is not None and not solute.charges.any():
         raise InputError(f"the molecule of {solvent.name} has no charges, and so no polar part")
+    solvent = _with_width(solvent, nonpolar, keywords)
+    if polar is not None:
+        # The softening moves the nonpolar part a little.
+        solvent = _with_width(_with_softening(solvent, polar, keywords), nonpolar, keywords)
+        reached, targets["polar"] = solvate(solute, solvent, **keywords).polar, polar
+        if abs(reached - polar) > _NOTABLE:
+            warnings.append(
+                f"the polar part of its own molecule is {reached:.1f} and not {polar:.1f} "
+                "kcal/mol, at the most softening that is stable: polar solutes will err likewise"
+            )
+    record = {"calibration": targets, "warnings": warnings}
+    return replace(solvent, provenance={**solvent.provenance, **record})
 
-    def having(**constants: float) -> Solvent:
-        return replace(solvent, bridge={**solvent.bridge, **constants})
 
-    bare, start = replace(solute, charges=np.zeros(len(solute))), solvent.bridge["width"]
+def _having(solvent: Solvent, **constants: float) -> Solvent:
+    return replace(solvent, bridge={**solvent.bridge, **constants})
+
+
+def _with_width(solvent: Solvent, nonpolar: float, keywords: dict[str, Any]) -> Solvent:
+    solute, start = own_molecule(solvent), solvent.bridge["width"]
+    bare = replace(solute, charges=np.zeros(len(solute)))
     width = _secant(
-        lambda x: solvate(bare, having(width=x), **keywords).nonpolar - nonpolar,
+        lambda x: solvate(bare, _having(solvent, width=x), **keywords).nonpolar - nonpolar,
         (start, 1.05 * start),
         (start / 2, 2 * start),
         f"no width of the bridge gives a nonpolar part of {nonpolar:g} kcal/mol",
     )
-    solvent = having(width=round(width, 4))
-    if polar is not None:
-        softening = _secant(
-            lambda x: solvate(solute, having(softening=x), **keywords).polar - polar,
-            (0.0, _SOFTENING_STEP),
-            (-50 * _SOFTENING_STEP, 50 * _SOFTENING_STEP),
-            f"no softening of the bridge gives a polar part of {polar:g} kcal/mol",
-        )
-        solvent, met["polar"] = having(softening=round(softening, 1)), polar
-    return replace(solvent, provenance={**solvent.provenance, "calibration": met})
+    return _having(solvent, width=round(width, 4))
+
+
+def _with_softening(solvent: Solvent, polar: float, keywords: dict[str, Any]) -> Solvent:
+    solute, softening = own_molecule(solvent), softening_limit(solvent)
+
+    @cache
+    def miss(value: float) -> float:
+        return solvate(solute, _having(solvent, softening=value), **keywords).polar - polar
+
+    if miss(softening) < 0:
+        failure = f"no softening of the bridge gives a polar part of {polar:g} kcal/mol"
+        softening = _secant(miss, (softening, softening / 2), (-4 * softening, softening), failure)
+    return _having(solvent, softening=round(float(softening), 1))
 
 
 def _secant(

@@ -65,6 +65,12 @@ class Coulomb:
         self._harmonic = self._degree**2 + self._degree + azimuthal
         factorials = [odd_factorial(degree) for degree in self._degree]
         self._strength = -COULOMB / solvent.kt * solvent.multipoles / factorials
+        pairs = zip(solvent.species, solvent.blocks, strict=True)
+        self._centred = [block for one, block in pairs if one.molecule.is_centred]
+        self._is_posed = np.ones(solvent.size, bool)
+        for block in self._centred:
+            self._is_posed[block] = False
+        self._charged = np.flatnonzero(solute.charges)
         #: The spectrum of the solute's charge density.
         self.charge = mesh.density(solute.charges)
 
@@ -79,35 +85,69 @@ class Coulomb:
         """Add the field, and that of a further smooth `potential` (e/Å), to `field`. Collective.
 
         Points whose number component is at or below `core` hold no solvent, and are skipped. Ions
-        get only the part that is summed directly: `CellCharge` has the rest.
+        get only the part that is summed directly, as `CellCharge` has the rest. Molecules with
+        cores off their centre get only the further potential, as `OffCentre` has the rest.
         """
-        grid, solute = self.grid, self.solute
-        atoms = np.flatnonzero(solute.charges)
+        grid = self.grid
         strength = (self._strength * (-1.0) ** self._degree).astype(grid.dtype)
-        closest = np.full((len(self.solvent.blocks), len(atoms)), np.inf)
-        for block, least in zip(self.solvent.blocks, closest, strict=True):
+        closest = np.full(len(self._charged), np.inf)
+        for block in self._centred:
             if strength[block].any():
-                native.call(
-                    "near_coulomb",
-                    grid.dtype,
-                    *grid.patch(),
-                    *(len(atoms), self.positions[atoms], solute.charges[atoms]),
-                    *(self.splitting, _REACH / self.splitting, block.stop - block.start),
-                    *(self._harmonic[block], strength[block], core, field[block.start].copy()),
-                    *(field[block], least),
-                )
-        exposed = np.flatnonzero(grid.team.min(closest.min(axis=0)) < _LEAST_DISTANCE**2)
-        if len(exposed):
-            raise InputError(
-                f"{solute.name}: {solute.label(atoms[exposed[0]])} is charged, but no "
-                "Lennard-Jones core keeps the solvent off it; give it a sigma and an epsilon"
-            )
+                moments, wall = (self._harmonic[block], strength[block]), field[block.start].copy()
+                closest = np.minimum(closest, self._add_near(field[block], moments, core, wall))
+        self.require_covered(closest)
         smooth = periodic_green(grid, self.splitting) * self.charge + potential
         scratch = grid.field()
         for index, coupling in self.couplings():
             if index not in self.solvent.ions:
-                spectrum = (coupling * smooth).astype(grid.complex_dtype)
+                acting = potential if self._is_posed[index] else smooth
+                spectrum = (coupling * acting).astype(grid.complex_dtype)
                 field[index] += grid.backward(spectrum, scratch)
+
+    def _add_near(
+        self,
+        field: np.ndarray,
+        moments: tuple[np.ndarray, np.ndarray],
+        core: float,
+        wall: np.ndarray,
+        arm: np.ndarray | float = 0.0,
+    ) -> np.ndarray:
+        """Add the direct sum; return each charge's least squared distance to an open point."""
+        grid, atoms, closest = self.grid, self._charged, np.empty(len(self._charged))
+        native.call(
+            "near_coulomb",
+            grid.dtype,
+            *grid.patch(),
+            *(len(atoms), self.positions[atoms] - arm, self.solute.charges[atoms]),
+            *(self.splitting, _REACH / self.splitting, len(moments[0]), *moments),
+            *(core, wall, field, closest),
+        )
+        return closest
+
+    def add_on_site(
+        self, field: np.ndarray, charge: float, arm: np.ndarray, core: float, wall: np.ndarray
+    ) -> np.ndarray:
+        """The direct sum for one charge at `arm` from each point whose `wall` is above `core`."""
+        strength = np.array([-COULOMB / self.solvent.kt * charge], self.grid.dtype)
+        return self._add_near(field, (np.zeros(1, np.int32), strength), core, wall, arm)
+
+    def require_covered(self, closest: np.ndarray) -> None:
+        """Refuse a charge that the solvent's centres or cores can reach. Collective."""
+        for atom in self._charged[self.grid.team.min(closest) < _LEAST_DISTANCE**2][:1]:
+            raise InputError(
+                f"{self.solute.name}: {self.solute.label(atom)} is charged, but no "
+                "Lennard-Jones core keeps the solvent off it; give it a sigma and an epsilon"
+            )
+
+    def site_gradient(self, density: np.ndarray, charge: float, arm: np.ndarray) -> np.ndarray:
+        """This rank's share (atoms, 3) of ∂/∂position ∫ density field dr, for `add_on_site`."""
+        out, reach = np.zeros_like(self.positions), _REACH / self.splitting
+        strength = -COULOMB / self.solvent.kt * charge * self.grid.cell_volume
+        for atom, points, arms in neighbourhoods(
+            self.grid, self.positions - arm, reach, density > 0
+        ):
+            out[atom] = self._near_gradient(0, strength * density[points][None], arms)
+        return self.solute.charges[:, None] * out
 
     def gradient(self, moments: np.ndarray, charge: np.ndarray | float = 0.0) -> np.ndarray:
         """This rank's share (atoms, 3) of ∂/∂position ∫ F · field dr. Collective.
@@ -115,11 +155,15 @@ class Coulomb:
         `charge` is the spectrum of -β times a further smooth charge density that acts on them.
         """
         grid = self.grid
-        source = sum(c.conj() * grid.forward(moments[index]) for index, c in self.couplings())
+        source = sum(
+            coupling.conj() * grid.forward(moments[index])
+            for index, coupling in self.couplings()
+            if not self._is_posed[index] or index in self.solvent.ions
+        )
         smooth = periodic_green(grid, self.splitting) * source + periodic_green(grid) * charge
         out = self.mesh.gradient(smooth)
         reach = _REACH / self.splitting
-        for block in self.solvent.blocks:
+        for block in self._centred:
             top = int(self._degree[block].max())
             weights = np.zeros(((top + 1) ** 2, block.stop - block.start))
             signed = (self._strength * (-1.0) ** self._degree)[block]

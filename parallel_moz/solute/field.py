@@ -20,6 +20,8 @@ from parallel_moz.units import COULOMB
 
 #: Where a species' Lennard-Jones field is this low (in kT) it has no density: the point is skipped.
 CORE = -200.0
+# A pose this far up the wall is left uncharged: a bare hydrogen there could fall on a charge.
+_FORBIDDEN_POSE = -60.0
 
 #: Takes points (..., 3) in the user's frame; gives a further energy for any molecule, in kcal/mol.
 ExtraPotential = Callable[[np.ndarray], np.ndarray]
@@ -78,6 +80,9 @@ class SoluteField:
         if not self.placement.periodic:
             self.isolation = Isolation(self.coulomb)
         self.coulomb.add_to(self.values, CORE, self.isolation.potential if self.isolation else 0.0)
+        for wall, index, one in zip(self.walls, solvent.numbers, solvent.species, strict=True):
+            if isinstance(wall, OffCentre) and one.molecule.charges.any():
+                wall.charge(self.coulomb, self.values[index], _FORBIDDEN_POSE)
         if not (self.isolation or self.atmosphere):
             # As in an Ewald simulation, the background acts on each molecule's second moment.
             background = 2 * np.pi / 3 * COULOMB * self.solute.net_charge / self.grid.volume
