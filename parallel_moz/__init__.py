@@ -11,6 +11,7 @@ __version__ = "0.1.0"
 _HOMES = {
     "solvate": "solvation",
     "Settings": "settings",
+    "plan_solvation": "planning",
     "Result": "result",
     "WarmStart": "calculation",
     "Solute": "solute.model",
@@ -41,6 +42,7 @@ _HOMES = {
     "InputError": "errors",
     "ConvergenceError": "errors",
     "RunawayError": "errors",
+    "Interrupted": "errors",
 }
 __all__ = list(_HOMES)
 

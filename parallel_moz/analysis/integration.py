@@ -134,7 +134,7 @@ def linear_response(calculation: Calculation, change: np.ndarray) -> np.ndarray:
     previous, first = np.inf, None
     for _ in range(calculation.settings.max_evaluations):
         local = left.copy()
-        for ideal, block in functional._ideals:
+        for ideal, block in functional.ideals:
             ideal.hessian(functional.field[block], reaction[block], local[block])
         size = grid.inner(left, local)
         first = size if first is None else first

@@ -8,7 +8,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import TYPE_CHECKING
 
-from parallel_moz.errors import ConvergenceError
+from parallel_moz.errors import ConvergenceError, Interrupted
 from parallel_moz.units import UNITS, in_units
 
 if TYPE_CHECKING:
@@ -64,7 +64,7 @@ def reporting_failure(as_json: bool) -> Iterator[None]:
     """If the block does not converge, print an object that says so and holds no number."""
     try:
         yield
-    except ConvergenceError as error:
+    except (ConvergenceError, Interrupted) as error:
         if as_json:
             failure = {"free_energy": None, "converged": False, "error": str(error)}
             print(json.dumps(failure), flush=True)

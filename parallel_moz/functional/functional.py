@@ -50,7 +50,7 @@ class Functional:
         terms: Sequence[Term],
     ) -> None:
         self.grid, self.solvent, self.field, self.terms = grid, solvent, field, list(terms)
-        self._ideals = list(zip(ideals, solvent.blocks, strict=True))
+        self.ideals = list(zip(ideals, solvent.blocks, strict=True))
         self._work, self.excess = grid.field(solvent.size), self.vectors(1)[0]
         self.crowding = 0.0
 
@@ -72,7 +72,7 @@ class Functional:
     def _respond(self, reaction: np.ndarray, energy_map: np.ndarray | None = None) -> float:
         """Leave F - F₀ in the work field, and return this rank's ideal energy."""
         work = self.grid.backward(reaction, self._work)
-        sums = [ideal.evaluate(self.field[b], work[b], energy_map) for ideal, b in self._ideals]
+        sums = [ideal.evaluate(self.field[b], work[b], energy_map) for ideal, b in self.ideals]
         return self.grid.cell_volume * sum(sums)
 
     def evaluate(self, reaction: np.ndarray, residual: np.ndarray) -> float:
@@ -101,7 +101,7 @@ class Functional:
 
     def ideal_hessian(self, direction: np.ndarray, out: np.ndarray) -> None:
         work = self.grid.backward(direction, self._work)
-        for ideal, block in self._ideals:
+        for ideal, block in self.ideals:
             ideal.hessian(self.field[block], self._linearised_at[block], work[block])
         self.grid.forward(work, out)
 

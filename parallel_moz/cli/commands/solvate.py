@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import argparse
-import json
 import os
 from dataclasses import fields, replace
 from typing import TYPE_CHECKING, Any
@@ -13,8 +12,8 @@ from parallel_moz.cli.dry_run import add_dry_run_arguments, report_plan
 from parallel_moz.cli.inputs import add_input_arguments, read_input
 from parallel_moz.cli.options import add_physics_options, chosen_settings
 from parallel_moz.cli.progress import Progress
-from parallel_moz.cli.summary import add_report_arguments, report
-from parallel_moz.errors import ConvergenceError, InputError, Interrupted
+from parallel_moz.cli.summary import add_report_arguments, report, reporting_failure
+from parallel_moz.errors import InputError
 from parallel_moz.settings import Settings
 
 if TYPE_CHECKING:
@@ -66,13 +65,8 @@ def run(options: argparse.Namespace) -> None:
     if options.dry_run:
         report_plan(solute, options, team)
         return
-    try:
+    with reporting_failure(options.json and team.rank == 0):
         _solve(solute, options, team)
-    except (ConvergenceError, Interrupted) as error:
-        if options.json and team.rank == 0:
-            failure = {"free_energy": None, "converged": False, "error": str(error)}
-            print(json.dumps(failure), flush=True)
-        raise
 
 
 def _solve(solute: Solute, options: argparse.Namespace, team: Team) -> None:
