@@ -31,12 +31,12 @@ from engine import LIQUIDS  # noqa: E402
 
 # Temperature (K) and length (ns) of each simulation. The first is the default state.
 RUNS = {
-    "tip3p": {298.15: 5.0, 280.0: 1.5, 320.0: 1.5},
-    "spce": {298.15: 4.0},
+    "tip3p": {298.15: 4.05, 280.0: 1.0, 320.0: 1.0},
+    "spce": {298.15: 3.0},
 }
 # docs/accuracy.md says how these were set.
 BRIDGES = {
-    "tip3p": {"width": 0.93, "barrier": 8.0, "softening": 700.0, "cap": 2.5},
+    "tip3p": {"width": 0.933, "barrier": 8.0, "softening": 610.0, "cap": 2.5},
     "spce": {"width": 0.93, "barrier": 8.0, "softening": 700.0, "cap": 2.5},
 }
 SPLITTING = 0.45
