@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable, Sequence
+from dataclasses import replace
 from typing import Protocol
 
 import numpy as np
@@ -135,7 +136,9 @@ class Calculation:
         extra: ExtraPotential | None = None,
     ) -> None:
         self.grid, self.solvent, self.settings, self.extra = grid, solvent, settings, extra
-        self.field = SoluteField(grid, solute, solvent, placement, extra, settings.quadrature)
+        is_bare = "contact" in solvent.bridge and not settings.bridge  # a part of the bridge
+        felt = replace(solvent, bridge={}) if is_bare else solvent
+        self.field = SoluteField(grid, solute, felt, placement, extra, settings.quadrature)
         self.functional = build_functional(
             grid, solvent, self.field.values, settings, (), self.field
         )

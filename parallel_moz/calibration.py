@@ -51,7 +51,8 @@ def calibrate_bridge(
     """The liquid with a bridge that gives its own molecule this solvation free energy (kcal/mol).
 
     The `nonpolar` part sets the width and the `polar` part the softening. If that would pass its
-    limit, it stops there, and the provenance gets a warning. The keywords go to `solvate`.
+    limit, a molecule with cores off its centre gets a `contact` term in its place; any other stops
+    at the limit, and its provenance gets a warning. The keywords go to `solvate`.
     """
     if not all(math.isfinite(value) for value in (nonpolar, polar or 0.0)):
         raise InputError("the free energies for the calibration must be finite")
@@ -62,7 +63,7 @@ def calibrate_bridge(
     solvent = _with_width(solvent, nonpolar, keywords)
     if polar is not None:
         # The softening moves the nonpolar part a little.
-        solvent = _with_width(_with_softening(solvent, polar, keywords), nonpolar, keywords)
+        solvent = _with_width(_with_polar_part(solvent, polar, keywords), nonpolar, keywords)
         reached, targets["polar"] = solvate(solute, solvent, **keywords).polar, polar
         if abs(reached - polar) > _NOTABLE:
             warnings.append(
@@ -89,17 +90,24 @@ def _with_width(solvent: Solvent, nonpolar: float, keywords: dict[str, Any]) -> 
     return _having(solvent, width=round(width, 4))
 
 
-def _with_softening(solvent: Solvent, polar: float, keywords: dict[str, Any]) -> Solvent:
-    solute, softening = own_molecule(solvent), softening_limit(solvent)
+def _with_polar_part(solvent: Solvent, polar: float, keywords: dict[str, Any]) -> Solvent:
+    solvent = replace(solvent, bridge={k: v for k, v in solvent.bridge.items() if k != "contact"})
+    solute, limit = own_molecule(solvent), softening_limit(solvent)
+    failure = f"no constant of the bridge gives a polar part of {polar:g} kcal/mol"
 
     @cache
-    def miss(value: float) -> float:
-        return solvate(solute, _having(solvent, softening=value), **keywords).polar - polar
+    def miss(**constants: float) -> float:
+        return solvate(solute, _having(solvent, **constants), **keywords).polar - polar
 
-    if miss(softening) < 0:
-        failure = f"no softening of the bridge gives a polar part of {polar:g} kcal/mol"
-        softening = _secant(miss, (softening, softening / 2), (-4 * softening, softening), failure)
-    return _having(solvent, softening=round(float(softening), 1))
+    if (short := miss(softening=limit)) < 0:
+        value = _secant(
+            lambda x: miss(softening=x), (limit, limit / 2), (-4 * limit, limit), failure
+        )
+        return _having(solvent, softening=round(value, 1))
+    if short < _NOTABLE or solvent.species[0].molecule.is_centred:
+        return _having(solvent, softening=round(float(limit), 1))
+    value = _secant(lambda x: miss(softening=0.0, contact=x), (1.0, 1.5), (0.0, 5.0), failure)
+    return _having(solvent, softening=0.0, contact=round(value, 3))
 
 
 def _secant(

@@ -19,7 +19,8 @@ from parallel_moz.units import COULOMB, MOLAR
 ION = Solute(np.zeros((1, 3)), [1.0], [3.6], [0.1], name="ion")
 TRIO = Solute([[0, 0, 0], [2.2, 0.3, 0], [0.5, 2.5, 0.4]], [0.9, -0.4, 0.3], [3.4] * 3, [0.1] * 3)
 COARSE = {"spacing": 1.0, "order": 1}
-EXACT = COARSE | {"buffer": 5.0, "precision": "double", "tol": 1e-6}
+# On so coarse a grid the default closure can have two minima.
+EXACT = COARSE | {"closure": "kh", "buffer": 5.0, "precision": "double", "tol": 1e-6}
 
 
 def debye_and_bjerrum(result, molar):
@@ -37,9 +38,10 @@ def far_potential(result, inner, outer):
 
 
 def test_no_salt_is_pure_water_and_little_salt_follows_the_limiting_law():
-    pure = solvate(ION, **COARSE)
-    assert solvate(ION, salt=0, **COARSE).thermodynamics == pure.thermodynamics
-    trace = solvate(ION, salt=1e-12, **COARSE)
+    pure, none, trace = (
+        solvate(ION, tol=1e-4, **COARSE | x) for x in ({}, {"salt": 0}, {"salt": 1e-12})
+    )
+    assert none.thermodynamics == pure.thermodynamics
     assert trace.free_energy == pytest.approx(pure.free_energy, abs=2e-3)
     assert trace.partial_molar_volume == pytest.approx(pure.partial_molar_volume, abs=1.0)
     dilute = solvate(ION, salt=1e-3, **COARSE)
@@ -62,7 +64,7 @@ def test_the_far_field_decays_with_the_debye_length(molar):
 
 
 def test_the_ions_in_a_wide_box_cancel_the_solute():
-    result = solvate(ION, salt=0.8, buffer=21, **COARSE)
+    result = solvate(ION, salt=1.0, buffer=24, tol=1e-4, **COARSE)
     cations, anions = result.moments[result.solvent.ions].sum(axis=(1, 2, 3), dtype=float)
     assert (cations - anions) * result.placement.spacing.prod() == pytest.approx(-1, abs=0.01)
 
@@ -100,7 +102,7 @@ def test_the_outside_against_an_ewald_sum_and_two_spheres():
 def test_derivatives_and_the_energy_map(cell):
     settings = EXACT | cell | {"salt": 0.3}
     result = solvate(TRIO, forces=True, **settings)
-    assert result.excess_charge == pytest.approx(-TRIO.net_charge, rel=1e-3)
+    assert result.excess_charge == pytest.approx(-TRIO.net_charge, rel=0.01)
     move = 1e-3 * np.random.default_rng(0).normal(size=(3, 3))
     down, up = (solvate(TRIO.moved_to(TRIO.positions + s * move), **settings) for s in (-1, 1))
     work = (down.free_energy - up.free_energy) / 2

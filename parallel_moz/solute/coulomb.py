@@ -28,6 +28,7 @@ from parallel_moz.space.grid import Grid
 from parallel_moz.units import COULOMB
 
 _REACH = 3.8  # α r at which the real-space sum ends
+_CONTACT_SPLITTING = 0.7  # 1/Å
 _LEAST_DISTANCE = 0.9  # Å: nearer than this to a charge, the multipole expansion has no meaning
 
 
@@ -70,6 +71,11 @@ class Coulomb:
         self._is_posed = np.ones(solvent.size, bool)
         for block in self._centred:
             self._is_posed[block] = False
+        # A solvent's `contact` adds that many times q q' erfc(αr)/r between sites, with a fixed α:
+        # the closure makes the hydrogen bonds of a chain-forming liquid far too weak.
+        self._site_sums = [(self.splitting, -COULOMB / solvent.kt)]
+        if contact := solvent.bridge.get("contact"):
+            self._site_sums.insert(0, (_CONTACT_SPLITTING, -contact * COULOMB / solvent.kt))
         self._charged = np.flatnonzero(solute.charges)
         #: The spectrum of the solute's charge density.
         self.charge = mesh.density(solute.charges)
@@ -111,15 +117,17 @@ class Coulomb:
         core: float,
         wall: np.ndarray,
         arm: np.ndarray | float = 0.0,
+        splitting: float | None = None,
     ) -> np.ndarray:
         """Add the direct sum; return each charge's least squared distance to an open point."""
         grid, atoms, closest = self.grid, self._charged, np.empty(len(self._charged))
+        splitting = splitting or self.splitting
         native.call(
             "near_coulomb",
             grid.dtype,
             *grid.patch(),
             *(len(atoms), self.positions[atoms] - arm, self.solute.charges[atoms]),
-            *(self.splitting, _REACH / self.splitting, len(moments[0]), *moments),
+            *(splitting, _REACH / splitting, len(moments[0]), *moments),
             *(core, wall, field, closest),
         )
         return closest
@@ -128,8 +136,10 @@ class Coulomb:
         self, field: np.ndarray, charge: float, arm: np.ndarray, core: float, wall: np.ndarray
     ) -> np.ndarray:
         """The direct sum for one charge at `arm` from each point whose `wall` is above `core`."""
-        strength = np.array([-COULOMB / self.solvent.kt * charge], self.grid.dtype)
-        return self._add_near(field, (np.zeros(1, np.int32), strength), core, wall, arm)
+        for splitting, strength in self._site_sums:
+            moment = (np.zeros(1, np.int32), np.array([strength * charge], self.grid.dtype))
+            closest = self._add_near(field, moment, core, wall, arm, splitting)
+        return closest
 
     def require_covered(self, closest: np.ndarray) -> None:
         """Refuse a charge that the solvent's centres or cores can reach. Collective."""
@@ -141,13 +151,11 @@ class Coulomb:
 
     def site_gradient(self, density: np.ndarray, charge: float, arm: np.ndarray) -> np.ndarray:
         """This rank's share (atoms, 3) of ∂/∂position ∫ density field dr, for `add_on_site`."""
-        out, reach = np.zeros_like(self.positions), _REACH / self.splitting
-        strength = -COULOMB / self.solvent.kt * charge * self.grid.cell_volume
-        for atom, points, arms in neighbourhoods(
-            self.grid, self.positions - arm, reach, density > 0
-        ):
-            out[atom] = self._near_gradient(0, strength * density[points][None], arms)
-        return self.solute.charges[:, None] * out
+        grid, out, centres = self.grid, np.zeros_like(self.positions), self.positions - arm
+        for alpha, strength in self._site_sums:
+            for atom, points, arms in neighbourhoods(grid, centres, _REACH / alpha, density > 0):
+                out[atom] += self._near_gradient(0, strength * density[points][None], arms, alpha)
+        return charge * grid.cell_volume * self.solute.charges[:, None] * out
 
     def gradient(self, moments: np.ndarray, charge: np.ndarray | float = 0.0) -> np.ndarray:
         """This rank's share (atoms, 3) of ∂/∂position ∫ F · field dr. Collective.
@@ -171,14 +179,16 @@ class Coulomb:
             own = moments[block]
             for atom, points, arms in neighbourhoods(grid, self.positions, reach, own[0] > 0):
                 out[atom] += self._near_gradient(
-                    top, weights @ own[:, points[0], points[1], points[2]], arms
+                    top, weights @ own[:, points[0], points[1], points[2]], arms, self.splitting
                 )
         return self.solute.charges[:, None] * out
 
-    def _near_gradient(self, top: int, multipoles: np.ndarray, arms: np.ndarray) -> np.ndarray:
+    def _near_gradient(
+        self, top: int, multipoles: np.ndarray, arms: np.ndarray, alpha: float
+    ) -> np.ndarray:
         from scipy.special import erfc
 
-        alpha, square = self.splitting, np.maximum((arms**2).sum(axis=0), 0.01)
+        square = np.maximum((arms**2).sum(axis=0), 0.01)
         harmonics, gauss = solid_harmonics(top, arms), np.exp(-(alpha**2) * square)
         radial, out = erfc(alpha * np.sqrt(square)) / np.sqrt(square), np.zeros(3)
         for l in range(top + 1):

@@ -57,7 +57,9 @@ def choose_shells(box: np.ndarray, reach: float) -> list[np.ndarray]:
         directions *= target / np.linalg.norm(directions, axis=1, keepdims=True)
         vectors = np.round(directions / unit).astype(int)
         vectors *= np.sign(vectors @ [1e8, 1e4, 1]).astype(int)[:, None]
-        vectors = random.permutation(np.unique(vectors[vectors.any(axis=1)], axis=0))
+        vectors = vectors[vectors.any(axis=1)]
+        distinct = np.unique(vectors @ [10**8, 10**4, 1], return_index=True)[1]
+        vectors = random.permutation(vectors[distinct])
         lengths = np.linalg.norm(vectors * unit, axis=1)
         nearest = lengths[np.argmin(abs(lengths - target))]
         if nearest > last + 2 * _SHELL_WIDTH:

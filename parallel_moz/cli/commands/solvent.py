@@ -40,7 +40,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "--parameters", nargs="+", metavar="PATH", help="for a CHARMM or GROMACS topology"
     )
     build.add_argument("--forcefield", nargs="+", metavar="XML", help="for a PDB file")
-    for part, constant in (("nonpolar", "width"), ("polar", "softening")):
+    for part, constant in (("nonpolar", "width"), ("polar", "softening or contact")):
         text = f"the {part} solvation free energy of the liquid's own molecule: sets the bridge's"
         build.add_argument(f"--{part}", type=float, metavar="KCAL/MOL", help=f"{text} {constant}")
     build.add_argument("-q", "--quiet", action="store_true", help="show no progress")
