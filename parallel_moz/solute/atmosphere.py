@@ -97,7 +97,7 @@ class CellCharge:
         boundary, slope = self._boundary(excess, net, solute, out)
         potential[grid.uniform] += root * (offset + slope)
         self._act_on_ions(potential, out)
-        return energy + boundary
+        return float(energy + boundary)
 
     def _act_on_ions(self, potential: np.ndarray, out: np.ndarray) -> None:
         for index, charge in zip(self.ions, self.charges.tolist(), strict=True):
