@@ -150,7 +150,7 @@ class Atmosphere(CellCharge):
         forms[self.ions] = relayed - self.screening * np.outer(self.charges, is_uniform)
         self._coupling = forms * green
         bound = (solvent.screening(k) - self.screening * is_uniform) * green * self.profile
-        self._bound, self._bound_uniform = grid.team.sum([bound.sum(), bound @ is_uniform])
+        self._bound = float(grid.team.sum(bound.sum()))
 
     def charge(self, coulomb: Coulomb) -> None:
         super().charge(coulomb)
@@ -158,9 +158,9 @@ class Atmosphere(CellCharge):
         self._at_sheets = self.grid.inner(coulomb.charge, green * self.sheets)
         self._at_sheets *= self.bjerrum * self.screening
         own = self.exterior.of_charges(coulomb.positions, coulomb.solute.charges)
-        # Isolation has removed the solute's images already, and has no term at k = 0.
+        # Isolation has removed the solute's images already.
         images = self._screened_bjerrum * own @ self.exterior.unscreened @ own
-        self._constant = -(images + self._bound_uniform * self.net_charge**2) / 2
+        self._constant = -images / 2
         self._solute_moments = own
 
     def _boundary(

@@ -21,6 +21,7 @@ from parallel_moz.space.grid import Grid
 from parallel_moz.units import COULOMB
 
 _SHEET_WIDTH = 1.8  # Å
+_LONG_WAVE = 0.02  # 1/Å
 
 
 def convention_potential(solvent: Solvent) -> float:
@@ -62,6 +63,10 @@ class Isolation:
         self.lattice = COULOMB * (
             self.screening * direct + grid.inner(screened, self.potential) / 2
         )
+        # (χ(k) - χ(0))/k² stays finite as k → 0, so the sheets' own energy has a term there.
+        bend = self.solvent.screening(np.array([_LONG_WAVE]))[0] - self.screening
+        finite = 4 * np.pi * bend / _LONG_WAVE**2
+        self.lattice += float(COULOMB * finite * on_sheets**2 / (2 * grid.volume))
         self.convention = self.net_charge * convention_potential(self.solvent)
         #: The gradient of the image energy; the sheets' force comes with `Coulomb.gradient`.
         self.image_gradient = COULOMB * self.screening * gradient
