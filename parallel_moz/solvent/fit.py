@@ -36,10 +36,10 @@ def _three_j(a: int, b: int, c: int, m: int) -> float:
     return total * math.sqrt(f(a + m) * f(a - m) * f(b + m) * f(b - m))
 
 
-def _invariants(a: int, b: int, odd: bool) -> dict[int, np.ndarray]:
-    """G_L for m = 0..min(a, b). Invariants with odd a + b + L couple cosines to sines."""
+def _invariants(a: int, b: int) -> dict[int, np.ndarray]:
+    """G_L for m = 0..min(a, b). Those with odd a + b + L are imaginary, and are not carried."""
     out = {}
-    for degree in range(abs(a - b) + odd, a + b + 1, 2):
+    for degree in range(abs(a - b), a + b + 1, 2):
         values = np.array([(-1) ** m * _three_j(a, b, degree, m) for m in range(min(a, b) + 1)])
         out[degree] = values / abs(values).max()
     return out
@@ -97,23 +97,22 @@ def fit_solvent(
 
     centres = [(part.start + part.stop) // 2 for part in channel_slices(degrees)]
     for (i, a), (j, b) in combinations_with_replacement(zip(centres, degrees, strict=True), 2):
-        for odd in (False, True) if min(a, b) > 0 and i != j else (False,):
-            m = np.arange(odd, min(a, b) + 1)
-            rows, columns = i + m, j - m if odd else j + m
-            weights = 1 / error[:, rows, columns]
-            target = (data[:, rows, columns] * weights).ravel()
-            if i != j and np.mean(target**2) < 1.5:  # only noise, as where symmetry forbids it
-                continue
-            design = np.concatenate(
-                [bessel[L][:, None] * g[m, None] for L, g in _invariants(a, b, odd).items()], axis=2
-            )
-            weighted = (design[:shells] * weights[..., None]).reshape(len(target), -1)
-            normal = weighted.T @ weighted + np.eye(weighted.shape[1])
-            solution = np.linalg.solve(normal, weighted.T @ target)
-            misfit.extend((weighted @ solution - target) ** 2)
-            # Sine entries come from the axial average below, which halves what has m > 0.
-            fitted = design[shells:] @ solution * np.where(m > 0, 2, 1)
-            values[:, rows, columns] = values[:, columns, rows] = fitted
+        m = np.arange(min(a, b) + 1)
+        rows, columns = i + m, j + m
+        weights = 1 / error[:, rows, columns]
+        target = (data[:, rows, columns] * weights).ravel()
+        if i != j and np.mean(target**2) < 1.5:  # only noise, as where symmetry forbids it
+            continue
+        design = np.concatenate(
+            [bessel[L][:, None] * g[m, None] for L, g in _invariants(a, b).items()], axis=2
+        )
+        weighted = (design[:shells] * weights[..., None]).reshape(len(target), -1)
+        normal = weighted.T @ weighted + np.eye(weighted.shape[1])
+        solution = np.linalg.solve(normal, weighted.T @ target)
+        misfit.extend((weighted @ solution - target) ** 2)
+        # Sine entries come from the axial average below, which halves what has m > 0.
+        fitted = design[shells:] @ solution * np.where(m > 0, 2, 1)
+        values[:, rows, columns] = values[:, columns, rows] = fitted
 
     root = np.sqrt(np.concatenate([np.full(one.basis.size, one.density) for one in species]))
     values = axial_average(degrees, values) / np.outer(root, root)
