@@ -143,10 +143,11 @@ def test_an_ion_does_not_feel_the_box_or_the_splitting(name):
 
 
 def test_a_large_ion_follows_born():
-    """The response to a small charge is that of a dielectric outside a sphere near the wall."""
-    up, down = (solvate(stress_solutes.ion(q, 13.0, 0.3), spacing=0.9, order=1) for q in (1, -1))
-    born = -332.06 / 2 * (1 - 1 / up.solvent.dielectric_constant) / ((up.polar + down.polar) / 2)
-    assert 7.0 < born < 8.3  # water's oxygens stop at about 8 Å
+    """The dielectric begins up to a bond's length inside the surface of the oxygens."""
+    up, down = (solvate(stress_solutes.ion(q, 13.0, 0.3), spacing=1, order=1) for q in (1, -1))
+    born = -332.06 * (1 - 1 / up.solvent.dielectric_constant) / (up.polar + down.polar)
+    surface = (3 * up.partial_molar_volume / (4 * np.pi)) ** (1 / 3)
+    assert surface - 1.5 < born < surface
 
 
 def test_fixed_number_ensemble(ethanol):
@@ -198,5 +199,6 @@ def test_a_large_sphere_costs_its_surface():
     result = solvate(stress_solutes.sphere(15.0))
     radius = (3 * result.partial_molar_volume / (4 * np.pi)) ** (1 / 3)
     assert 13.5 < radius < 16
-    tension = result.free_energy / (4 * np.pi * radius**2) * 694.8  # mN/m; TIP3P has about 50
-    assert 10 < tension < 80
+    cavity = result.free_energy - result.solute_solvent_energy
+    tension = cavity / (4 * np.pi * radius**2) * 694.8  # mN/m; TIP3P has about 50
+    assert 30 < tension < 80
