@@ -20,6 +20,8 @@ _HOMES = {
     "load_solvent": "solvent.storage",
     "save_solvent": "solvent.storage",
     "load_result": "io.result_file",
+    "build_solvent": "building",
+    "calibrate_bridge": "calibration",
     "solvate_batch": "batch",
     "load_frames": "solute.load",
     "load_complex": "solute.load",

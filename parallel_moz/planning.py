@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections import Counter
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
@@ -17,6 +17,7 @@ from parallel_moz.memory import memory_limits
 from parallel_moz.settings import Settings
 from parallel_moz.solute.load import load_solute
 from parallel_moz.solute.model import Solute
+from parallel_moz.solute.off_centre import poses_of
 from parallel_moz.solute.placement import Placement
 from parallel_moz.solvent.model import Solvent
 from parallel_moz.solvent.resolve import resolve_solvent
@@ -77,7 +78,13 @@ def plan_solvation(
     placement = placement_for(solute, options)
     _require_points(max(placement.shape))
     cost = estimate(placement.shape, solvent.size, ranks, options)
-    return Plan(solute, solvent, options, placement, cost)
+    # Sites away from a molecule's centre take two more fields for each way of placing them.
+    posed = (one for one in solvent.species if not one.molecule.is_centred)
+    fields = sum(2 * len(poses_of(one, options.quadrature).arms) for one in posed)
+    plan = Plan(solute, solvent, options, placement, cost)
+    return replace(
+        plan, cost=replace(cost, memory=cost.memory + fields * plan.moment_bytes / ranks)
+    )
 
 
 def require_memory(plan: Plan, team: Team) -> None:

@@ -16,8 +16,11 @@ from support import ROOT, moz
 
 from parallel_moz.cli import build_parser
 
-PAGES = ["docs/tutorial.md", "docs/from-3d-rism.md", "docs/inputs.md"]
-DESCRIBING = [*PAGES, "docs/outputs.md"]
+PAGES = [
+    "README.md",
+    *(f"docs/{page}.md" for page in ("tutorial", "from-3d-rism", "inputs", "reference")),
+]
+DESCRIBING = ["README.md", *(f"docs/{page.name}" for page in sorted((ROOT / "docs").glob("*.md")))]
 
 
 def steps(text):

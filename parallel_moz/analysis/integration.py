@@ -65,6 +65,11 @@ def integrate_coupling(
             raise InputError(f"nodes must be two positive whole numbers, not {nodes!r}")
         if plan.settings.ensemble != "grand":
             raise InputError("thermodynamic integration needs the grand ensemble")
+        if plan.solvent.ions or not all(one.molecule.is_centred for one in plan.solvent.species):
+            raise InputError(
+                "thermodynamic integration needs a solvent with no ions, and with one "
+                "Lennard-Jones site at the centre of each molecule"
+            )
     require_memory(plan, team)
     with grid_for(plan.placement, plan.settings, team) as grid:
         calculation = Calculation(grid, plan.solute, plan.solvent, plan.placement, plan.settings)

@@ -54,8 +54,10 @@ def solute_solvent_energy(calculation: Calculation, moments: np.ndarray) -> floa
 
 def _at_temperature(solvent: Solvent, states: list[Solvent], temperature: float) -> Solvent:
     """The same liquid, in the same bases and of the same composition."""
+    from parallel_moz.solvent.change_basis import solvent_in_basis
+
     bases = [one.basis for one in solvent.species[: len(states[0].species)]]
-    other = interpolate(states, temperature).in_bases(bases)
+    other = solvent_in_basis(interpolate(states, temperature), bases)
     if len(bases) == len(solvent.species):
         return other
     from parallel_moz.solvent.salt import add_salt

@@ -36,7 +36,8 @@ def dipole_moments(solvent: Solvent) -> np.ndarray:
         raise InputError(f"the solvent {solvent.name} has no dipoles to polarize: {_MAKE_ONE}")
     kernel = abs(solvent.short_range.values).max(axis=0)
     coupled = kernel[np.ix_(numbers, dipoles)].max() > 1e-6 * kernel.max()
-    if l.max() > 1 or charges[numbers].any() or coupled:
+    spheres = all(one.molecule.is_centred for one in solvent.species)
+    if l.max() > 1 or charges[numbers].any() or coupled or not spheres:
         raise InputError(
             f"dispersion needs a fluid of neutral spheres with point dipoles, and {solvent.name} "
             f"is not one: {_MAKE_ONE}"

@@ -29,6 +29,7 @@ from parallel_moz.units import COULOMB
 
 _REACH = 3.8  # α r at which the real-space sum ends
 _CONTACT_SPLITTING = 0.7  # 1/Å
+_INNER = 1.2  # Å: within this of a charge B_l is held constant, as in native/near_field.cpp
 _LEAST_DISTANCE = 0.9  # Å: nearer than this to a charge, the multipole expansion has no meaning
 
 
@@ -188,7 +189,8 @@ class Coulomb:
     ) -> np.ndarray:
         from scipy.special import erfc
 
-        square = np.maximum((arms**2).sum(axis=0), 0.01)
+        square = np.maximum((arms**2).sum(axis=0), _INNER**2)
+        is_outer = square > _INNER**2
         harmonics, gauss = solid_harmonics(top, arms), np.exp(-(alpha**2) * square)
         radial, out = erfc(alpha * np.sqrt(square)) / np.sqrt(square), np.zeros(3)
         for l in range(top + 1):
@@ -197,5 +199,7 @@ class Coulomb:
                 out -= (gradient_matrices(l) * products).sum(axis=(1, 2))
             step = (2 * alpha**2) ** (l + 1) / (alpha * math.sqrt(math.pi))
             radial = ((2 * l + 1) * radial + step * gauss) / square
-            out += arms @ (radial * (multipoles[shell(l)] * harmonics[shell(l)]).sum(axis=0))
+            out += arms @ (
+                is_outer * radial * (multipoles[shell(l)] * harmonics[shell(l)]).sum(axis=0)
+            )
         return out
