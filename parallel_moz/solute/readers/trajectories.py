@@ -60,6 +60,7 @@ def _netcdf(path: Path, kind: str, stack: ExitStack) -> Frames:
 def _mdanalysis(path: Path, kind: str, atoms: int, stack: ExitStack) -> Frames:
     from MDAnalysis.coordinates.core import get_reader_for
 
+    warnings.simplefilter("ignore")  # the import has put its own filter ahead of `parsing`'s
     reader = get_reader_for(str(path))(str(path), **({"n_atoms": atoms} if kind == "mdcrd" else {}))
     stack.callback(reader.close)
     count, size = reader.n_frames, path.stat().st_size
