@@ -82,6 +82,16 @@ def test_a_pdb_file_with_ff14sb_has_the_parameters_of_tleap(tmp_path):
     )
 
 
+def test_added_hydrogens_have_the_force_fields_bond_lengths():
+    solute = load_solute("example:peptide.pdb", forcefield="amber14", add_hydrogens=True)
+    is_hydrogen = solute.atomic_numbers == 1
+    arms = solute.positions[is_hydrogen, None] - solute.positions[~is_hydrogen]
+    distances = np.linalg.norm(arms, axis=2)
+    parents = solute.atomic_numbers[~is_hydrogen][distances.argmin(axis=1)]
+    expected = [{6: 1.085, 7: 1.01, 8: 0.96}[number] for number in parents]
+    np.testing.assert_allclose(distances.min(axis=1), expected, atol=0.006)
+
+
 def test_hydrogens_are_added_only_on_request_and_always_alike():
     field = "amber14/protein.ff14SB.xml"
     refused("no hydrogens.*--add-hydrogens", "example:peptide.pdb", forcefield=field)

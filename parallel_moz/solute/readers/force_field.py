@@ -63,7 +63,30 @@ def _complete(topology: Any, positions: Any, field: Any, hydrogens: bool) -> Any
         finally:
             random.setstate(state)
     model.addExtraParticles(field)
+    if hydrogens:
+        _set_new_bond_lengths(model, positions, field)
     return model
+
+
+def _set_new_bond_lengths(model: Any, given: Any, field: Any) -> None:
+    """OpenMM leaves a new hydrogen up to 1.2 Å from its atom, which inflates that bond's dipole."""
+    from openmm import Vec3, app, unit
+
+    known = {tuple(point) for point in np.round(given.value_in_unit(unit.nanometer), 6).tolist()}
+    points = np.array(model.positions.value_in_unit(unit.nanometer))
+    is_new = [
+        atom.element is app.element.hydrogen and tuple(point) not in known
+        for atom, point in zip(model.topology.atoms(), points.round(6).tolist(), strict=True)
+    ]
+    system = field.createSystem(model.topology, constraints=app.HBonds, rigidWater=False)
+    for index in range(system.getNumConstraints()):
+        *ends, length = system.getConstraintParameters(index)
+        for hydrogen, parent in (ends, ends[::-1]):
+            if is_new[hydrogen]:
+                arm = points[hydrogen] - points[parent]
+                arm *= length.value_in_unit(unit.nanometer) / np.linalg.norm(arm)
+                points[hydrogen] = points[parent] + arm
+    model.positions = [Vec3(*point) for point in points.tolist()] * unit.nanometer
 
 
 def _with_water_terms(model: Any, field: Any, count: int) -> Topology:
