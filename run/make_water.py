@@ -37,7 +37,7 @@ RUNS = {
 # docs/accuracy.md says how these were set.
 BRIDGES = {
     "tip3p": {"width": 0.933, "barrier": 8.0, "softening": 610.0, "cap": 2.5},
-    "spce": {"width": 0.93, "barrier": 8.0, "softening": 700.0, "cap": 2.5},
+    "spce": {"width": 0.937, "barrier": 8.0, "softening": 830.0, "cap": 2.5},
 }
 SPLITTING = 0.45
 EDGES = np.arange(2.0, 8.001, 0.05)
