@@ -36,9 +36,9 @@ def run(options: argparse.Namespace) -> None:
     from parallel_moz.space.team import Team
 
     team, report = Team.of(), None if options.quiet else _show
-    files = (options.source, options.output, options.solvent)
-    keywords = chosen_settings(options) | {"reading": reading_keywords(options)}
-    counts = solvate_batch(*files, comm=team, report=report, units=options.units, **keywords)
+    keywords: dict[str, Any] = {"report": report, "units": options.units}
+    keywords |= {"reading": reading_keywords(options), **chosen_settings(options)}
+    counts = solvate_batch(options.source, options.output, options.solvent, comm=team, **keywords)
     if team.rank == 0:
         print(f"{options.output}: {counts[OK]} solved, {counts['skipped']} already there")
     kinds = {FAULT: MozError, NOT_CONVERGED: ConvergenceError, BAD_INPUT: InputError}
