@@ -156,3 +156,17 @@ def test_batch_lists(folder):
     inputs = batch_inputs(folder / "list.txt")
     assert list(inputs) == ["methane", "water", "a b", "sodium"]
     assert inputs["water"] == (folder / "water.prmtop", folder / "water.inpcrd")
+
+
+def test_plans_are_cached_and_a_bad_cache_is_harmless(tmp_path):
+    def free_energy(cache):
+        flags = ("--spacing", 0.5, "--order", 0)
+        return moz_json("solvate", "example:methane", *flags, env={"MOZ_CACHE": str(cache)})[
+            "free_energy"
+        ]
+
+    expected = free_energy(tmp_path)
+    (plans,) = tmp_path.iterdir()
+    plans.write_text(plans.read_text()[:200])
+    assert free_energy(tmp_path) == pytest.approx(expected, abs=1e-3)
+    assert free_energy(plans / "not a folder") == pytest.approx(expected, abs=1e-3)

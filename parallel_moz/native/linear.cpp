@@ -24,6 +24,11 @@ template <class T> void dots(long size, long rows, const T *matrix, const T *x, 
 template <class T>
 void combine(long size, long rows, const double *weights, const T *matrix, double keep, T *out)
 {
+    if (rows == 1 && keep) {
+        const T old = keep, weight = weights[0];
+        for (long i = 0; i < size; i++) out[i] = old * out[i] + weight * matrix[i];
+        return;
+    }
     for (long p = 0; p < size; p += SPAN) {
         const long count = smaller(SPAN, size - p);
         double sum[SPAN];

@@ -10,7 +10,7 @@ from parallel_moz import native
 from parallel_moz.solvers.monitor import Monitor
 
 MIXING = 0.35
-DEPTH = 5
+DEPTH = 7
 _PATIENCE = 30  # evaluations without a smaller residual
 _RESTARTS = 5
 

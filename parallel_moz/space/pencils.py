@@ -3,17 +3,18 @@
 from __future__ import annotations
 
 import math
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
 from mpi4py import MPI
 from mpi4py_fft import fftw
-from mpi4py_fft.pencil import Pencil, Subcomm, Transfer
+from mpi4py_fft.pencil import Pencil, Subcomm
 
-from parallel_moz.space.dealing import Dealing
 from parallel_moz.space.layout import Shape
 from parallel_moz.space.team import Team
 from parallel_moz.space.transforms import Visitor
+from parallel_moz.space.transposition import Transposition
 from parallel_moz.space.wisdom import remembered_plans
 from parallel_moz.space.yielding import Yielding
 
@@ -52,27 +53,28 @@ class PencilTransform:
         real = Pencil(self._comms, shape, axis=2)
         pencil = Pencil(self._comms, (*shape[:2], shape[2] // 2 + 1), axis=2)
         spectral = np.result_type(dtype, np.complex64)
-        layouts, self._moves = [(real.subshape, dtype, [2])], []
+        layouts, self._transpositions = [(real.subshape, dtype, [2])], []
+        self.real_slices, spectral_slices = _slices(real), list(_slices(pencil))
         for axis in (1, 0):
-            previous, pencil = pencil, pencil.pencil(axis)
-            if process_grid[axis] == 1:
+            pencil, ranks, line = pencil.pencil(axis), process_grid[axis], self._comms[axis]
+            joined, split = (_blocks(size, ranks) for size in pencil.shape[axis : axis + 2])
+            if axis == 0 and ranks > 2:
+                # Dealt like cards: in blocks, small k_y would hold 1.5 times its share of the band.
+                split = [slice(rank, shape[1], ranks) for rank in range(ranks)]
+            spectral_slices[axis : axis + 2] = slice(0, shape[axis]), split[line.Get_rank()]
+            if ranks == 1:
                 layouts[-1][2].insert(0, axis)
-            else:
-                layouts.append((pencil.subshape, spectral, [axis]))
-                self._moves.append((previous, pencil))
-        with remembered_plans(dtype, writer=team.rank == 0):
+                continue
+            layouts.append((pencil.subshape, spectral, [axis]))
+            line = Yielding(line) if team.oversubscribed else line
+            self._transpositions.append(Transposition(line, axis, joined, split))
+        self.spectral_slices = tuple(spectral_slices)
+        label = "-".join(map(str, (*shape, *process_grid, threads)))
+        with remembered_plans(dtype, label, writer=team.rank == 0):
             self._stages = [_Stage(*layout, threads) for layout in layouts]
 
-        self.real_slices, self.spectral_slices = _slices(real), _slices(pencil)
-        # Two ranks get the positive and the negative k_y, which is an even split already.
-        self._is_dealt = process_grid[0] > 2
-        if self._is_dealt:
-            x, _, z = self.spectral_slices
-            self.spectral_slices = (x, slice(self._comms[0].rank, shape[1], process_grid[0]), z)
-        self._yielding, self._spectral = team.oversubscribed, spectral
         fitting = _BATCH_POINTS * team.size // math.prod(shape)
-        self._batch = max(1, min(_BATCH_MOST, fitting)) if self._moves else 1
-        self._transfers: dict[int, list[Any]] = {}
+        self._batch = max(1, min(_BATCH_MOST, fitting)) if self._transpositions else 1
         # The arrays on the two sides of each transposition.
         self._before = [self._buffer(stage.fwd.output_array) for stage in self._stages[:-1]]
         self._after = [self._buffer(stage.fwd.input_array) for stage in self._stages[1:]]
@@ -82,30 +84,11 @@ class PencilTransform:
             return planned[None]
         return fftw.aligned((self._batch, *planned.shape), dtype=planned.dtype)
 
-    def _batched(self, before: Pencil, after: Pencil, count: int) -> Any:
-        comm, shape = before.subcomm[after.axis], [count, *before.subshape]
-        comm = Yielding(comm) if self._yielding else comm
-        shape[after.axis + 1] = before.shape[after.axis]
-        if self._is_dealt and after.axis == 0:
-            return Dealing(comm, tuple(shape), self._spectral)
-        sides = (
-            (count, *before.subshape),
-            before.axis + 1,
-            (count, *after.subshape),
-            after.axis + 1,
-        )
-        return Transfer(comm, shape, self._spectral, *sides)
-
-    def _transpositions(self, count: int) -> list[Any]:
-        if count not in self._transfers:
-            self._transfers[count] = [self._batched(*move, count) for move in self._moves]
-        return self._transfers[count]
-
     def forward(self, fields: np.ndarray, take: Visitor) -> None:
         for first in range(0, len(fields), self._batch):
             data = fields[first : first + self._batch]
             count = len(data)
-            for level, transfer in enumerate(self._transpositions(count)):
+            for level, transfer in enumerate(self._transpositions):
                 for source, target in zip(data, self._before[level], strict=False):
                     _execute(self._stages[level].fwd, source, target)
                 data = self._after[level][:count]
@@ -123,21 +106,24 @@ class PencilTransform:
                 last.input_array.view(np.uint8).fill(0)
                 give(index, last.input_array)
                 _execute(last, last.input_array, target)
-            for level, transfer in reversed(list(enumerate(self._transpositions(count)))):
+            for level, transfer in reversed(list(enumerate(self._transpositions))):
                 transfer.backward(targets[level + 1], self._before[level][:count])
                 for source, target in zip(self._before[level], targets[level], strict=False):
                     _execute(self._stages[level].bck, source, target)
 
     def close(self) -> None:
-        for transfers in self._transfers.values():
-            for transfer in transfers:
-                transfer.destroy()
         self._comms.destroy()
 
 
 def _slices(pencil: Pencil) -> tuple[slice, ...]:
     spans = zip(pencil.substart, pencil.subshape, strict=True)
     return tuple(slice(int(start), int(start + size)) for start, size in spans)
+
+
+def _blocks(size: int, ranks: int) -> list[slice]:
+    """An axis cut as a Pencil cuts it: the first ranks get the remainder."""
+    edges = [rank * (size // ranks) + min(rank, size % ranks) for rank in range(ranks + 1)]
+    return [slice(*pair) for pair in pairwise(edges)]
 
 
 def _execute(plan: Any, source: np.ndarray, target: np.ndarray) -> None:

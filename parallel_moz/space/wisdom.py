@@ -9,35 +9,35 @@ from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 
 import numpy as np
-from mpi4py_fft.fftw import fftlib
+from mpi4py_fft.fftw import FFTW_ESTIMATE, fftlib, rfftn
 
-_WORTH_KEEPING = 0.02  # s of planning
-_loaded: set[str] = set()
+_WORTH_KEEPING = 0.01  # s of planning
 
 
-def _path(precision: str) -> str:
+def _path(label: str) -> str:
     home = os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache")
     folder = os.environ.get("MOZ_CACHE") or os.path.join(home, "parallel-moz")
-    return os.path.join(folder, f"fftw-{platform.machine()}-{precision}.wisdom")
+    return os.path.join(folder, f"fftw-{platform.machine()}-{label}.wisdom")
 
 
 @contextmanager
-def remembered_plans(dtype: np.dtype, writer: bool) -> Iterator[None]:
+def remembered_plans(dtype: np.dtype, label: str, writer: bool) -> Iterator[None]:
     """Plan inside this block. A cache that is missing, damaged or read-only only costs time.
 
-    The file is replaced in one step, so any number of jobs can share it.
+    Each `label` has a small file of its own, which is replaced in one step, so any number of
+    jobs can share it.
     """
-    library, path = fftlib[dtype.char.upper()], _path(dtype.name)
-    if path not in _loaded:
-        _loaded.add(path)
-        library.import_wisdom(os.fsencode(path))
+    library, path = fftlib[dtype.char.upper()], _path(f"{dtype.name}-{label}")
+    # A process's first plan starts FFTW's threads, which drops all wisdom read before it.
+    rfftn(np.zeros(2, dtype), flags=(FFTW_ESTIMATE,))
+    library.forget_wisdom()
+    library.import_wisdom(os.fsencode(path))
     started = time.perf_counter()
     yield
     if writer and time.perf_counter() - started > _WORTH_KEEPING:
         partial = f"{path}.{os.urandom(6).hex()}"
         with suppress(OSError):
             os.makedirs(os.path.dirname(path), exist_ok=True)
-            library.import_wisdom(os.fsencode(path))  # keep what other jobs have added
             if library.export_wisdom(os.fsencode(partial)):
                 os.replace(partial, path)
             else:

@@ -23,7 +23,7 @@ def is_oversubscribed(comm: Any) -> bool:
 
 
 class Yielding:
-    """A communicator whose Allreduce and Alltoallw wait politely."""
+    """A communicator whose Allreduce and Alltoallv wait politely."""
 
     def __init__(self, comm: Any) -> None:
         self._comm = comm
@@ -34,8 +34,8 @@ class Yielding:
     def Allreduce(self, *arguments: Any) -> None:
         _wait(self._comm.Iallreduce(*arguments))
 
-    def Alltoallw(self, *arguments: Any) -> None:
-        _wait(self._comm.Ialltoallw(*arguments))
+    def Alltoallv(self, *arguments: Any) -> None:
+        _wait(self._comm.Ialltoallv(*arguments))
 
 
 def _wait(request: Any) -> None:

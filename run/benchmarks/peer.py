@@ -15,7 +15,7 @@ SMALL = ("--closure", "pse3", "--pc+")
 LARGE = ("--closure", "kh,pse2,pse3", "--tolerance", "1e-2,1e-2,1e-5", "--pc+")
 _SOLVENT = """&PARAMETERS
  THEORY='DRISM', CLOSURE='PSE3', NR=16384, DR=0.025, OUTLIST='x', MDIIS_NVEC=20, MDIIS_DEL=0.3,
- TOLERANCE=1.e-12, TEMPERATURE=298.15, DIEPS=78.44, NSP=1, KSAVE=0, PROGRESS=0, ENTROPICDECOMP=0
+ TOLERANCE=1.e-12, TEMPERATURE=298.15, DIEPS=78.44, NSP=1, KSAVE=0, PROGRESS=0
 /
 &SPECIES
  DENSITY=55.345, MODEL="{home}/dat/rism1d/mdl/cTIP3P.mdl"
@@ -38,7 +38,10 @@ class Peer:
         topology, coordinates = (f"{stem.resolve()}{end}" for end in (".prmtop", ".inpcrd"))
         pdb.write_text(amber(self.home, self.folder, "ambpdb", "-p", topology, "-c", coordinates))
         files = ("--pdb", pdb, "--prmtop", topology, "--rst", coordinates, "--xvv", solvent)
-        return measure(self.home / "bin" / "rism3d.snglpnt", *files, *arguments)
+        run = measure(self.home / "bin" / "rism3d.snglpnt", *files, *arguments)
+        if "rism_excessChemicalPotential" not in run.output:  # it exits with 0 after an error
+            raise SystemExit(f"3D-RISM gave no result for {stem.name}:\n{run.output[-2000:]}")
+        return run
 
     def protein(self) -> Path:
         """The adhesion domain of human CD2 (PDB entry 1GYA) without its glycan, in ff14SB."""
