@@ -37,7 +37,9 @@ def distances(result):
 def test_one_particle_as_the_solute_gives_back_the_bulk(state, closure):
     liquid = solve_bulk("lennard-jones", **state, closure=closure, **ROUGH)
     solvent = liquid.to_solvent(sigma=3.0)
-    result = solvate(one_molecule(solvent), solvent, closure=closure, spacing=0.3, buffer=10.5)
+    result = solvate(
+        one_molecule(solvent), solvent, closure=closure, spacing=0.3, buffer=10.5, tol=3e-4
+    )
     assert result.free_energy / solvent.kt == pytest.approx(liquid.chemical_potential[0], abs=0.02)
     r = distances(result)
     for index, one in enumerate(solvent.species):

@@ -133,7 +133,9 @@ def test_a_dilute_gas_gives_the_hamaker_integral():
         return -3 * gas.kt * 0.1 * (0.06 * 27) / r**6 * gas.density * boltzmann * 4 * np.pi * r * r
 
     exact = quad(attraction, 2, 6)[0] + quad(attraction, 6, np.inf, epsabs=0)[0]
-    result = solve_dispersion(ATOM, gas, polarizability=0.1, spacing=0.35, precision="double")
+    result = solve_dispersion(
+        ATOM, gas, polarizability=0.1, spacing=0.35, buffer=7.5, precision="double"
+    )
     assert result.hamaker == pytest.approx(exact, 2e-3)
     assert result.dispersion == pytest.approx(exact, 2e-3)
     assert abs(result.correlation) < 1e-4 * abs(exact)

@@ -31,16 +31,13 @@ def test_water_with_a_net_charge_and_with_the_bridge(solute, model):
     assert integral.free_energy == pytest.approx(solvate(solute, **settings).free_energy, abs=0.05)
 
 
-@pytest.mark.parametrize(
-    "keywords",
-    [
-        {"nodes": 5},
-        {"nodes": (4, 0)},
-        {"ensemble": "canonical"},
-        {"salt": 0.1},
-        {"solvent": "acetonitrile"},
-    ],
-)
+@pytest.mark.parametrize("keywords", [{"salt": 0.1}, {"solvent": "acetonitrile"}])
+def test_solvents_with_more_than_a_field_are_refused(keywords):
+    with pytest.raises(InputError, match="no ions, and with one Lennard-Jones site"):
+        integrate_coupling(PAIR, **keywords)
+
+
+@pytest.mark.parametrize("keywords", [{"nodes": 5}, {"nodes": (4, 0)}, {"ensemble": "canonical"}])
 def test_refusals(keywords):
     with pytest.raises(InputError, match=next(iter(keywords))):
         integrate_coupling(PAIR, soft_liquid(), **keywords)

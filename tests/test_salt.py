@@ -39,12 +39,12 @@ def far_potential(result, inner, outer):
 
 def test_no_salt_is_pure_water_and_little_salt_follows_the_limiting_law():
     pure, none, trace = (
-        solvate(ION, tol=1e-4, **COARSE | x) for x in ({}, {"salt": 0}, {"salt": 1e-12})
+        solvate(ION, tol=1e-4, box=28, **COARSE | x) for x in ({}, {"salt": 0}, {"salt": 1e-12})
     )
     assert none.thermodynamics == pure.thermodynamics
     assert trace.free_energy == pytest.approx(pure.free_energy, abs=2e-3)
     assert trace.partial_molar_volume == pytest.approx(pure.partial_molar_volume, abs=1.0)
-    dilute = solvate(ION, salt=1e-3, **COARSE)
+    dilute = solvate(ION, salt=1e-3, box=28, **COARSE)
     debye, bjerrum = debye_and_bjerrum(dilute, 1e-3)
     law = -dilute.solvent.kt * bjerrum / (2 * debye)
     assert dilute.free_energy - trace.free_energy == pytest.approx(law, rel=0.06)

@@ -33,12 +33,15 @@ def test_limits_match_the_trajectory(liquid, name):
 def test_oxygen_distribution_matches_the_trajectory(liquid):
     record, k = liquid.provenance["trajectory"], liquid.response.wavenumbers
     radii, total = np.array(record["radii"]), liquid.response.values[:, 0, 0] / liquid.density - 1
-    integral = np.trapezoid(k * total * np.sin(np.outer(radii, k)), k)
-    g = 1 + integral / (2 * np.pi**2 * liquid.density * radii)
+    waves = (
+        k * total * np.sin(np.outer(radii, k)) / (2 * np.pi**2 * liquid.density * radii[:, None])
+    )
+    fade = np.sin(np.pi / 2 * np.minimum((k[-1] - k) / 3, 1)) ** 2
+    g, smooth = 1 + np.trapezoid(waves, k), 1 + np.trapezoid(fade * waves, k)
     assert radii[g.argmax()] == pytest.approx(radii[np.argmax(record["g_oo"])], abs=0.051)
-    # The table ends at 13 per Å, which rounds off the wall and the first peak.
+    # The table ends at 13 per Å, which rounds off the first peak, and rings unless it is faded.
     assert g.max() == pytest.approx(max(record["g_oo"]), rel=0.1)
-    assert np.sqrt(np.mean((g - record["g_oo"])[radii > 3.2] ** 2)) < 0.03
+    assert np.sqrt(np.mean((smooth - record["g_oo"])[radii > 3.2] ** 2)) < 0.03
 
 
 def test_tip3p_was_simulated_for_long_enough():
