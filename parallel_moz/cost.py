@@ -15,7 +15,7 @@ from parallel_moz.space.layout import Shape, choose_process_grid
 
 START_UP_BYTES, START_UP_SECONDS = 110e6, 0.5
 #: One step costs LOCAL + TRANSFORM log2(points) seconds for each moment at each point.
-LOCAL, TRANSFORM = 10e-9, 0.7e-9
+LOCAL, TRANSFORM = 17.9e-9, 0.363e-9
 #: Bytes a second for each rank, and seconds for each message.
 BANDWIDTH, LATENCY = 0.5e9, 5e-6
 
@@ -42,7 +42,7 @@ class Cost:
 
 def typical_evaluations(points: int) -> float:
     """Of both solves, for a solute that fills its box."""
-    return 30 + 24 * max(0.0, math.log10(points / 3e4))
+    return 30 + 50 * max(0.0, math.log10(points / 3e4))
 
 
 def traffic(local_bytes: float, moments: int, process_grid: tuple[int, int]) -> tuple[float, int]:

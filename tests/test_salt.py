@@ -46,8 +46,8 @@ def test_no_salt_is_pure_water_and_little_salt_follows_the_limiting_law():
     assert trace.partial_molar_volume == pytest.approx(pure.partial_molar_volume, abs=1.0)
     dilute = solvate(ION, salt=1e-3, box=28, **COARSE)
     debye, bjerrum = debye_and_bjerrum(dilute, 1e-3)
-    law = -dilute.solvent.kt * bjerrum / (2 * debye)
-    assert dilute.free_energy - trace.free_energy == pytest.approx(law, rel=0.06)
+    law = -dilute.solvent.kt * bjerrum / (2 * (debye + ION.sigma[0]))  # with the ion's size
+    assert dilute.free_energy - trace.free_energy == pytest.approx(law, rel=0.05)
     # Gibbs' adsorption equation: the ions' excess is -∂βΔG/∂ log(concentration).
     ions = dilute.excess_numbers["Na+"] + dilute.excess_numbers["Cl-"]
     assert ions == pytest.approx(bjerrum / (4 * debye), rel=0.15)

@@ -30,8 +30,10 @@ def main() -> None:
     def evaluation() -> None:
         calculation.functional.evaluate(calculation.reaction, residual)
 
-    best = {f.__name__: min(timeit.repeat(f, number=1, repeat=6)) for f in (transforms, evaluation)}
-    print(json.dumps(best))
+    # In turns, so that a change in the machine's load reaches both.
+    rounds = [[timeit.timeit(f, number=1) for f in (transforms, evaluation)] for _ in range(15)]
+    bare, whole = map(min, zip(*rounds, strict=True))
+    print(json.dumps({"transforms": bare, "evaluation": whole}))
 
 
 if __name__ == "__main__":
