@@ -39,6 +39,7 @@ BRIDGES = {
     "tip3p": {"width": 0.933, "barrier": 8.0, "softening": 610.0, "cap": 2.5},
     "spce": {"width": 0.937, "barrier": 8.0, "softening": 830.0, "cap": 2.5},
 }
+WIDTH_SLOPE = 0.00158  # Å/K, from 298.15 K
 SPLITTING = 0.45
 EDGES = np.arange(2.0, 8.001, 0.05)
 
@@ -115,7 +116,10 @@ def state(model: str, temperature: float, seed: int, folder: Path) -> Solvent:
         f"{temperature:g} K: {solvent.density:.5f} per Å³, ε = {solvent.dielectric_constant:.1f}, "
         f"S(0) = {solvent.structure_factor_0:.4f}, χ² = {solvent.provenance['chi_squared']}"
     )
-    return replace(solvent, bridge=BRIDGES[model], provenance={**record, **solvent.provenance})
+    bridge = BRIDGES[model] | {
+        "width": BRIDGES[model]["width"] + WIDTH_SLOPE * (temperature - 298.15)
+    }
+    return replace(solvent, bridge=bridge, provenance={**record, **solvent.provenance})
 
 
 def main() -> None:
