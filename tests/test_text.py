@@ -26,7 +26,7 @@ def test_text_is_the_same_however_it_was_saved(tmp_path, pack, encoding, end):
     ("data", "words"),
     [
         ("a\nÅ".encode("cp1252"), "line 2.*UTF-8"),
-        (gzip.compress(b"abc" * 100)[:-9], "truncated"),
+        (gzip.compress(b"abc" * 100, mtime=0)[:-9], "truncated"),
         (TEXT.encode("utf-16")[:-1], "truncated"),
         (bytes(range(256)), "not a text file"),
     ],
