@@ -37,7 +37,7 @@ class Bridge:
         _, l, m = moment_indices(solvent.degrees)
         gaussian = np.exp(-((grid.wavenumbers * constants["width"]) ** 2) / 2) / solvent.density
         numbers = np.array(solvent.numbers, np.int32)
-        multipoles = np.concatenate([one.multipoles for one in solvent.species])
+        multipoles = solvent.multipoles
         bound = np.flatnonzero(multipoles * l * softening).astype(np.int32)
         forms = solid_harmonics(int(l.max()), grid.wavevectors)[(l * l + l + m)[bound]]
         for form, index in zip(forms, bound, strict=True):

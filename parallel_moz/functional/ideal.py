@@ -45,7 +45,7 @@ def make_ideal(species: Species, closure: Closure, degree: int | None, threads: 
     """The ideal term on a quadrature of this degree; by default the least that is exact for R."""
     if degree is None and (exact := closed_form_ideal(species, closure)):
         return exact
-    degree = degree or max(7, 2 * max(species.basis.degrees) + 1)
+    degree = degree or species.basis.default_quadrature
     if isinstance(closure, PartialSeries):
         return CompiledIdeal(species, closure, degree, threads)
     return ArrayIdeal(species, closure, degree)

@@ -31,7 +31,7 @@ def dipole_moments(solvent: Solvent) -> np.ndarray:
     """The indices of the dipole moments, if they respond apart from all the others."""
     l = moment_indices(solvent.degrees)[1]
     dipoles, numbers = np.flatnonzero(l == 1), np.flatnonzero(l == 0)
-    charges = np.concatenate([one.multipoles for one in solvent.species])
+    charges = solvent.multipoles
     if not charges[dipoles].any():
         raise InputError(f"the solvent {solvent.name} has no dipoles to polarize: {_MAKE_ONE}")
     kernel = abs(solvent.short_range.values).max(axis=0)
@@ -62,7 +62,7 @@ class Polarization:
             moments
         ]
         self.bulk = solvent.self_correlation[moments]
-        charges = np.concatenate([one.multipoles for one in solvent.species])[moments]
+        charges = solvent.multipoles[moments]
         self.amplitudes = charges * math.sqrt(COULOMB / solvent.kt)
         #: n, for each dipole moment.
         self.density = grid.field(len(moments))

@@ -51,6 +51,11 @@ class HarmonicBasis:
         """M, the number of moments."""
         return self.body.shape[1]
 
+    @property
+    def default_quadrature(self) -> int:
+        """The least degree of a rule that is exact for R, and at least 7."""
+        return max(7, 2 * max(self.degrees) + 1)
+
     @cached_property
     def channels(self) -> list[np.ndarray]:
         """The body-frame moments of each channel, (conformers, 2l + 1)."""

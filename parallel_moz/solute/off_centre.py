@@ -41,7 +41,7 @@ class Poses(NamedTuple):
 def poses_of(species: Species, degree: int | None) -> Poses:
     """The rule of this degree, without the nodes that the molecule's symmetry repeats."""
     molecule, basis = species.molecule, species.basis
-    rotations, weights = rotation_rule(degree or max(7, 2 * max(basis.degrees) + 1))
+    rotations, weights = rotation_rule(degree or basis.default_quadrature)
     arms = np.vstack([sites @ rotations.swapaxes(1, 2) for sites in molecule.positions])
     values = np.vstack([basis.evaluate(rotations, s) for s in range(len(basis.weights))])
     # A sum over sites does not tell equal ones apart.

@@ -16,7 +16,7 @@ class Transposition:
     """Arrays (count, x, y, z) become whole along `axis` and split along the next one, and back.
 
     Rank p of `comm` holds `joined[p]` of the first axis before, and `split[p]` of the second after.
-    Blocks are packed here and travel as plain bytes: MPI's derived types copy several times slower.
+    Blocks are packed here, so that a rank's share may be any slice, a strided one too.
     """
 
     def __init__(
