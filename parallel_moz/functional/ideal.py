@@ -52,37 +52,40 @@ def make_ideal(species: Species, closure: Closure, degree: int | None, threads: 
 
 
 @lru_cache(maxsize=16)
-def _paired_rule(
-    basis: HarmonicBasis, degree: int
-) -> tuple[int, np.ndarray, np.ndarray, np.ndarray]:
-    """The quadrature as pairs of nodes related by inversion; a node with no twin gets weight 0.
+def _folded_rule(basis: HarmonicBasis, degree: int) -> tuple[np.ndarray, ...]:
+    """The quadrature as orbits of four, as `Rule` in native/ideal.cpp describes it.
 
-    Returns the count of even moments, the moments' order (even first), the nodes and the weights.
+    Returns the moments' order, the edges of their classes, and each orbit's first node and weights.
+    An image that the quadrature lacks, or that came before, has the weight 0.
     """
     values, weights = basis.quadrature(degree)
-    odd = moment_indices(basis.degrees)[1] % 2
-    place = {key: index for index, key in enumerate(fingerprint(values))}
-    twins = np.array([place.get(key, -1) for key in fingerprint(values * (1 - 2 * odd))])
-    index = np.arange(len(values))
-    twins[(twins == index) | (twins[twins] != index)] = -1
-    kept = twins < index
-    paired = np.column_stack([weights, np.where(twins >= 0, weights[twins], 0.0)])
-    order = np.argsort(odd, kind="stable").astype(np.int32)
-    return int((odd == 0).sum()), order, values[kept][:, order], paired[kept]
+    _, l, m = moment_indices(basis.degrees)
+    inverted, turned = (-1.0) ** l, (-1.0) ** m
+    images = [fingerprint(values * signs) for signs in (1, turned, inverted, inverted * turned)]
+    unused, firsts, shares = dict(zip(images[0], weights, strict=True)), [], []
+    for index, keys in enumerate(zip(*images, strict=True)):
+        if keys[0] in unused:
+            firsts.append(index)
+            shares.append([unused.pop(key, 0.0) for key in keys])
+    classes = 2 * (l % 2) + m % 2
+    order = np.argsort(classes, kind="stable").astype(np.int32)
+    edges = np.searchsorted(classes[order], range(5)).astype(np.int32)
+    return order, edges, values[firsts][:, order], np.array(shares)
 
 
 class CompiledIdeal:
     """The built-in closures, in the compiled kernel."""
 
     def __init__(self, species: Species, closure: PartialSeries, degree: int, threads: int) -> None:
-        self._rule, self._threads = _paired_rule(species.basis, degree), threads
+        self._rule, self._threads = _folded_rule(species.basis, degree), threads
         threshold = float(min(closure.threshold, _LARGEST_EXPONENT))
-        self._constants = (threshold, closure.terms, float(species.density), CORE)
+        square = float((self._rule[2][:, 1:] ** 2).sum(axis=1).max())
+        self._constants = (square, threshold, closure.terms, float(species.density), CORE)
 
     def _sweep(self, *arrays: np.ndarray | None, field: np.ndarray) -> float:
-        even, order, *tables = self._rule
+        order, edges, *tables = self._rule
         nodes, weights = (np.ascontiguousarray(table, field.dtype) for table in tables)
-        rule, points = (len(field), even, len(nodes), order, nodes, weights), field[0].size
+        rule, points = (len(field), len(nodes), order, edges, nodes, weights), field[0].size
         step = -(-points // self._threads)
 
         def run(start: int) -> float:

@@ -44,11 +44,13 @@ INLINE void spin(int moments, const int32_t *azimuthal, const Angle<T> *angle, T
     }
 }
 
+// y = matrix x. Half a block of each moment, `stride` apart from `next` on, is fetched meanwhile.
 template <class T, bool Tabulated>
 INLINE void multiply(int moments, const Sparse<T> &matrix, const Vector<T> (*table)[WIDE],
-                     const Block<T> *x, Block<T> *y)
+                     const Block<T> *x, Block<T> *y, const T *next = nullptr, long stride = 0)
 {
     for (int i = 0; i < moments; i++) {
+        if (!Tabulated) fetch<WIDE>(next + i * stride);
         Vector<T> re[WIDE] = {}, im[WIDE] = {};
         for (int e = matrix.start[i]; e < matrix.start[i + 1]; e++)
             UNROLL for (int u = 0; u < WIDE; u++) {
@@ -59,21 +61,45 @@ INLINE void multiply(int moments, const Sparse<T> &matrix, const Vector<T> (*tab
     }
 }
 
-// Multiply by i^quarter while splitting real from imaginary parts, or while joining them.
-template <class T, bool Split> INLINE void turn(int quarter, T *interleaved, Block<T> &x)
+// Multiply by i^quarter while splitting real from imaginary parts.
+template <class T> INLINE void split(int quarter, const T *__restrict z, Block<T> &x)
 {
-    constexpr int BLOCK = WIDE * Lanes<T>::count;
-    const T c = quarter == 0 ? 1 : quarter == 2 ? -1 : 0, s = quarter == 1 ? 1 : quarter == 3 ? -1 : 0;
-    T *__restrict re = (T *)x.re, *__restrict im = (T *)x.im, *__restrict z = interleaved;
-    for (int k = 0; k < BLOCK; k++)
-        if (Split) re[k] = c * z[2 * k] - s * z[2 * k + 1], im[k] = c * z[2 * k + 1] + s * z[2 * k];
-        else z[2 * k] = c * re[k] - s * im[k], z[2 * k + 1] = c * im[k] + s * re[k];
+    const T c = (quarter == 0) - (quarter == 2), s = (quarter == 1) - (quarter == 3);
+    T *__restrict re = (T *)x.re, *__restrict im = (T *)x.im;
+    for (int k = 0; k < WIDE * Lanes<T>::count; k++)
+        re[k] = c * z[2 * k] - s * z[2 * k + 1], im[k] = c * z[2 * k + 1] + s * z[2 * k];
 }
 
-template <class T>
-void convolve(long waves, int moments, int columns, const int32_t *degree, const int32_t *azimuthal,
-              Sparse<T> tilt, Sparse<T> untilt, Sparse<T> kernel, const T *table,
-              const int32_t *row, const T *fraction, const T *angles, const T *in, T *out)
+// z = i^quarter x, or z -= i^quarter x.
+template <class T, bool Subtract> INLINE void join(int quarter, const Block<T> &x, T *__restrict z)
+{
+    const T c = (quarter == 0) - (quarter == 2), s = (quarter == 1) - (quarter == 3);
+    const T *__restrict re = (const T *)x.re, *__restrict im = (const T *)x.im;
+    for (int k = 0; k < WIDE * Lanes<T>::count; k++) {
+        const T a = c * re[k] - s * im[k], b = c * im[k] + s * re[k];
+        z[2 * k] = Subtract ? z[2 * k] - a : a, z[2 * k + 1] = Subtract ? z[2 * k + 1] - b : b;
+    }
+}
+
+// Re Σ conj(x) y. One wavevector's terms are few, and every longer sum is in double precision.
+template <class T> INLINE double overlap(int moments, const Block<T> *x, const Block<T> *y)
+{
+    Vector<T> sum[WIDE] = {};
+    for (int i = 0; i < moments; i++)
+        UNROLL for (int u = 0; u < WIDE; u++) sum[u] += x[i].re[u] * y[i].re[u] + x[i].im[u] * y[i].im[u];
+    double partial[4] = {};
+    for (int k = 0; k < WIDE * Lanes<T>::count; k += 4)
+        for (int u = 0; u < 4; u++) partial[u] += ((const T *)sum)[k + u];
+    return (partial[0] + partial[1]) + (partial[2] + partial[3]);
+}
+
+// Sets `out` to the product; or subtracts it, and returns its inner product with `in`.
+// If `skipped` is 1, the first wavevector gets a product of zero.
+template <class T, bool Subtract>
+double convolve(long skipped, long waves, int moments, int columns, const int32_t *degree,
+                const int32_t *azimuthal, Sparse<T> tilt, Sparse<T> untilt, Sparse<T> kernel,
+                const T *table, const int32_t *row, const T *fraction, const T *angles, const T *in,
+                T *out)
 {
     constexpr int BLOCK = WIDE * Lanes<T>::count;
     int top = 1;
@@ -83,6 +109,7 @@ void convolve(long waves, int moments, int columns, const int32_t *degree, const
     Vector<T> entries[columns + 1][WIDE];
     memset(entries, 0, sizeof entries);
     T buffer[2 * BLOCK];
+    double inner = 0;
     for (long p = 0; p < waves; p += BLOCK) {
         const long count = smaller<long>(BLOCK, waves - p);
         copy_in<BLOCK>(phi[1].cosine, angles + p, count);
@@ -96,37 +123,43 @@ void convolve(long waves, int moments, int columns, const int32_t *degree, const
         }
         for (int i = 0; i < moments; i++) {
             copy_in<2 * BLOCK>(buffer, in + 2 * (i * waves + p), 2 * count);
-            turn<T, true>(-degree[i] & 3, buffer, x[i]);
+            split(-degree[i] & 3, buffer, x[i]);
+            if (p < skipped) x[i].re[0][0] = x[i].im[0][0] = 0;
         }
+        const long next = 2 * (p + BLOCK);
         spin(moments, azimuthal, phi, T(-1), x);
-        multiply<T, false>(moments, tilt, entries, x, y);
+        multiply<T, false>(moments, tilt, entries, x, y, in + next, 2 * waves);
         spin(moments, azimuthal, theta, T(-1), y);
-        multiply<T, false>(moments, untilt, entries, y, x);
+        multiply<T, false>(moments, untilt, entries, y, x, in + next + BLOCK, 2 * waves);
         multiply<T, true>(moments, kernel, entries, x, y);
-        multiply<T, false>(moments, tilt, entries, y, x);
+        if (Subtract) inner += overlap(moments, x, y);
+        multiply<T, false>(moments, tilt, entries, y, x, out + next, 2 * waves);
         spin(moments, azimuthal, theta, T(1), x);
-        multiply<T, false>(moments, untilt, entries, x, y);
+        multiply<T, false>(moments, untilt, entries, x, y, out + next + BLOCK, 2 * waves);
         spin(moments, azimuthal, phi, T(1), y);
         for (int i = 0; i < moments; i++) {
-            turn<T, false>(degree[i] & 3, buffer, y[i]);
+            if (Subtract) copy_in<2 * BLOCK>(buffer, out + 2 * (i * waves + p), 2 * count);
+            join<T, Subtract>(degree[i] & 3, y[i], buffer);
             copy_out<2 * BLOCK>(out + 2 * (i * waves + p), buffer, 2 * count);
         }
     }
+    return inner;
 }
 }  // namespace
 
 #define DEFINE(S, T)                                                                               \
     EXPORT double convolve_##S(                                                                    \
-        long waves, long moments, long columns, const int32_t *degree, const int32_t *azimuthal,   \
-        const int32_t *tilt_start, const int32_t *tilt_source, const T *tilt_value,                \
-        const int32_t *untilt_start, const int32_t *untilt_source, const T *untilt_value,          \
-        const int32_t *start, const int32_t *source, const int32_t *column, const T *table,        \
-        const int32_t *row, const T *fraction, const T *angles, const T *in, T *out)               \
+        long subtract, long skipped, long waves, long moments, long columns,                       \
+        const int32_t *degree, const int32_t *azimuthal, const int32_t *tilt_start,                \
+        const int32_t *tilt_source, const T *tilt_value, const int32_t *untilt_start,              \
+        const int32_t *untilt_source, const T *untilt_value, const int32_t *start,                 \
+        const int32_t *source, const int32_t *column, const T *table, const int32_t *row,          \
+        const T *fraction, const T *angles, const T *in, T *out)                                   \
     {                                                                                              \
-        convolve<T>(waves, moments, columns, degree, azimuthal,                                    \
-                    {tilt_start, tilt_source, nullptr, tilt_value},                                \
-                    {untilt_start, untilt_source, nullptr, untilt_value},                          \
-                    {start, source, column, nullptr}, table, row, fraction, angles, in, out);      \
-        return 0;                                                                                  \
+        auto run = subtract ? convolve<T, true> : convolve<T, false>;                              \
+        return run(skipped, waves, moments, columns, degree, azimuthal,                            \
+                   {tilt_start, tilt_source, nullptr, tilt_value},                                 \
+                   {untilt_start, untilt_source, nullptr, untilt_value},                           \
+                   {start, source, column, nullptr}, table, row, fraction, angles, in, out);       \
     }
 BOTH_PRECISIONS(DEFINE)

@@ -2,35 +2,42 @@
 #include "vector.h"
 
 namespace {
-constexpr int WIDE = 4, CHUNK = 64;
+constexpr int WIDE = 4, CHUNK = 32;
 
-// Orientations come in pairs related by inversion, t = even ± odd, which halves the products.
-// Moments are visited in `order`: the `even` ones first, the number density first of all.
+// Orientations come in orbits of four, under inversion and a half turn about z. Each only changes
+// the sign of some moments, so an orbit's t are sums and differences of four partial products.
+// Moments are visited in `order`, by class: even l and m, odd m, odd l, and both odd.
 template <class T> struct Rule {
-    int moments, even, pairs;
-    const int32_t *order;
-    const T *nodes, *weights;  // (pairs, moments) and (pairs, 2)
-    T threshold;
+    int moments, orbits;
+    const int32_t *order, *edges;  // class c runs from edges[c] to edges[c + 1]
+    const T *nodes, *weights;      // (orbits, moments) and (orbits, 4)
+    T square, threshold;
     int terms;
 };
 
-// The closure, times a weight: exp(t) up to the threshold, its Taylor polynomial beyond.
-// Replaces t by g - 1, or by g' for the Hessian, and adds (terms + 1)(Z - g) to `tail`.
-template <class T, bool Hessian, bool Linear>
-INLINE void closure(Vector<T> *t, Vector<T> threshold, int terms, T weight, Vector<T> *tail)
+// The closure of an orbit, times its weights: exp(t) up to the threshold, and its Taylor
+// polynomial beyond. Replaces t by g - 1, or by g' for the Hessian, and adds (terms + 1)(Z - g) to
+// `tail`. Both t and the threshold come divided by log 2.
+template <class T, bool Hessian, bool Weak>
+INLINE void closure(Vector<T> *t, Vector<T> threshold, int terms, const T *weight, Vector<T> &tail)
 {
-    Vector<T> beyond[WIDE];
-    UNROLL for (int u = 0; u < WIDE; u++) {
-        const Vector<T> capped = smaller(t[u], threshold);
-        beyond[u] = t[u] - capped, t[u] = larger(capped, splat(T(-60)));
+    if (Weak) {
+        UNROLL for (int i = 0; i < 4; i++) t[i] = growth<T>(t[i]) * (weight[i] * t[i]);
+        return;
     }
-    exponentiate<T, WIDE>(t);
-    UNROLL for (int u = 0; u < WIDE; u++) {
-        Vector<T> slope = weight * t[u], term = slope * beyond[u];
-        if (!Linear)
-            for (int n = 2; n <= terms; n++) slope += term, term *= beyond[u] * (T(1) / n);
-        t[u] = Hessian ? slope : (slope - weight) + term;
-        if (!Hessian) tail[u] += term * beyond[u];
+    UNROLL for (int i = 0; i < 4; i++) t[i] = floored(t[i], splat(T(-86)));
+    if (__builtin_expect(!any_above<T, 4>(t, threshold), 1)) {
+        UNROLL for (int i = 0; i < 4; i++) t[i] = weight[i] * raise_two<T>(t[i]) - (Hessian ? 0 : weight[i]);
+        return;
+    }
+    UNROLL for (int i = 0; i < 4; i++) {
+        Vector<T> slope = smaller(t[i], threshold);
+        const Vector<T> beyond = (t[i] - slope) * T(LN2);
+        slope = weight[i] * raise_two<T>(slope);
+        Vector<T> term = slope * beyond;
+        for (int n = 2; n <= terms; n++) slope += term, term *= beyond * (T(1) / n);
+        t[i] = Hessian ? slope : (slope - weight[i]) + term;
+        if (!Hessian) tail += term * beyond;
     }
 }
 
@@ -60,50 +67,77 @@ __attribute__((noinline)) void product(const T *a, int rows, int across, int alo
     if (r < rows) tile<T, 1, Add>(a + r * across, across, along, count, x, out + r);
 }
 
-// f = <(g - 1) f> and z = <Z - 1> over orientations; or, for the Hessian, f = <g' f (f . v)>.
-template <class T, bool Hessian, bool Linear>
-INLINE void average(const Rule<T> &rule, Vector<T> (*t)[WIDE], Vector<T> (*v)[WIDE],
-                    Vector<T> (*f)[WIDE], Vector<T> *z)
+// From the four classes' parts to an orbit's members, and back.
+template <class V> INLINE void butterfly(V *x)
 {
-    const int m = rule.moments, even = rule.even, odd = m - even, terms = rule.terms;
-    const Vector<T> threshold = splat(rule.threshold);
-    Vector<T> sums[CHUNK][WIDE], differences[CHUNK][WIDE], v_even[CHUNK][WIDE], v_odd[CHUNK][WIDE];
+    const V a = x[0] + x[1], b = x[0] - x[1], c = x[2] + x[3], d = x[2] - x[3];
+    x[0] = a + c, x[1] = b + d, x[2] = a - c, x[3] = b - d;
+}
+
+// f = <(g - 1) f> and z = <Z - 1> over orientations; or, for the Hessian, f = <g' f (f . v)>.
+// The `next` block's inputs are fetched meanwhile, a few at a time: all at once would stall.
+template <class T, bool Hessian, bool Weak>
+INLINE void average(const Rule<T> &rule, const T **next, Vector<T> (*t)[WIDE],
+                    Vector<T> (*v)[WIDE], Vector<T> (*f)[WIDE], Vector<T> *z)
+{
+    const int m = rule.moments, terms = rule.terms, *edge = rule.edges;
+    const Vector<T> threshold = splat(rule.threshold * T(1 / LN2));
+    Vector<T> p[4][CHUNK + 1][WIDE], along[4][CHUNK + 1][WIDE];  // + 1: not 4 kB apart
     Vector<T> tail[WIDE] = {};
-    for (int start = 0; start < rule.pairs; start += CHUNK) {
-        const int count = smaller(CHUNK, rule.pairs - start);
-        const T *nodes = rule.nodes + (long)start * m, *weights = rule.weights + 2 * start;
-        product<T, false>(nodes, count, m, 1, even, t, sums);
-        product<T, false>(nodes + even, count, m, 1, odd, t + even, differences);
-        if (Hessian) {
-            product<T, false>(nodes, count, m, 1, even, v, v_even);
-            product<T, false>(nodes + even, count, m, 1, odd, v + even, v_odd);
+    for (int start = 0; start < rule.orbits; start += CHUNK) {
+        const int count = smaller(CHUNK, rule.orbits - start);
+        const T *nodes = rule.nodes + (long)start * m;
+        for (int c = 0; c < 4; c++) {
+            const int size = edge[c + 1] - edge[c];
+            product<T, false>(nodes + edge[c], count, m, 1, size, t + edge[c], p[c]);
+            if (Hessian) product<T, false>(nodes + edge[c], count, m, 1, size, v + edge[c], along[c]);
         }
         for (int k = 0; k < count; k++) {
-            Vector<T> up[WIDE], down[WIDE];
-            UNROLL for (int u = 0; u < WIDE; u++) up[u] = sums[k][u] + differences[k][u];
-            closure<T, Hessian, Linear>(up, threshold, terms, weights[2 * k], tail);
-            UNROLL for (int u = 0; u < WIDE; u++) down[u] = sums[k][u] - differences[k][u];
-            closure<T, Hessian, Linear>(down, threshold, terms, weights[2 * k + 1], tail);
-            UNROLL for (int u = 0; u < WIDE; u++) {
-                if (Hessian) up[u] *= v_even[k][u] + v_odd[k][u], down[u] *= v_even[k][u] - v_odd[k][u];
-                sums[k][u] = up[u] + down[u], differences[k][u] = up[u] - down[u];
+            if (start + k < 2 * m) fetch<WIDE>(next[start + k]);
+            for (int u = 0; u < WIDE; u++) {
+                Vector<T> g[4], step[4];
+                UNROLL for (int c = 0; c < 4; c++) g[c] = p[c][k][u];
+                butterfly(g);
+                closure<T, Hessian, Weak>(g, threshold, terms, rule.weights + 4 * (start + k), tail[u]);
+                if (Hessian) {
+                    UNROLL for (int c = 0; c < 4; c++) step[c] = along[c][k][u];
+                    butterfly(step);
+                    UNROLL for (int i = 0; i < 4; i++) g[i] *= step[i];
+                }
+                butterfly(g);
+                UNROLL for (int c = 0; c < 4; c++) p[c][k][u] = g[c];
             }
         }
-        product<T, true>(nodes, even, 1, m, count, sums, f);
-        product<T, true>(nodes + even, odd, 1, m, count, differences, f + even);
+        for (int c = 0; c < 4; c++)
+            product<T, true>(nodes + edge[c], edge[c + 1] - edge[c], 1, m, count, p[c], f + edge[c]);
     }
     UNROLL for (int u = 0; u < WIDE; u++) z[u] = f[0][u] + tail[u] / T(terms + 1);
 }
 
+// Whether every |t| is within 1/2 and the threshold, as it is in most of a box. No node is longer
+// than the root of `rule.square`, not counting its first moment, which is 1.
+template <class T> INLINE bool is_weak(const Rule<T> &rule, const Vector<T> (*t)[WIDE])
+{
+    Vector<T> beyond[WIDE] = {};
+    for (int c = 1; c < rule.moments; c++)
+        UNROLL for (int u = 0; u < WIDE; u++) beyond[u] += t[c][u] * t[c][u];
+    UNROLL for (int u = 0; u < WIDE; u++) {
+        const Vector<T> room = smaller<T>(0.5, rule.threshold) - larger(t[0][u], -t[0][u]);
+        beyond[u] = larger(rule.square * beyond[u] - room * room, -room);
+    }
+    return !any_above<T, WIDE>(beyond, Vector<T>{});
+}
+
 // Without Hessian, `io` holds the reaction on entry and F - F0 on return, and `reaction` is `io`.
 // With it, `io` holds a direction on entry and the Hessian's product with it on return.
-template <class T, bool Hessian, bool Linear>
+template <class T, bool Hessian>
 double sweep(const Rule<T> &rule, long points, long stride, T density, T core, const T *field,
              const T *reaction, T *io, T *energy_map)
 {
     constexpr int BLOCK = WIDE * Lanes<T>::count;
     const int m = rule.moments;
     Vector<T> t[m][WIDE], gamma[m][WIDE], v[m][WIDE], f[m][WIDE];
+    const T *next[2 * m];
     memset(gamma, 0, sizeof gamma);
     double energy = 0;
     for (long p = 0; p < points; p += BLOCK) {
@@ -119,11 +153,11 @@ double sweep(const Rule<T> &rule, long points, long stride, T density, T core, c
                 copy_in<BLOCK>(t[c], field + at, count);
                 copy_in<BLOCK>(gamma[c], reaction + at, count);
                 if (Hessian) copy_in<BLOCK>(v[c], io + at, count);
-                UNROLL for (int u = 0; u < WIDE; u++) t[c][u] += gamma[c][u];
-                for (int i = BLOCK; i < 2 * BLOCK; i += BLOCK / 2)
-                    __builtin_prefetch(field + at + i), __builtin_prefetch(reaction + at + i);
+                UNROLL for (int u = 0; u < WIDE; u++) t[c][u] = (t[c][u] + gamma[c][u]) * T(1 / LN2);
+                next[2 * c] = field + at + BLOCK, next[2 * c + 1] = reaction + at + BLOCK;
             }
-            average<T, Hessian, Linear>(rule, t, v, f, z);
+            if (!Hessian && is_weak(rule, t)) average<T, false, true>(rule, next, t, v, f, z);
+            else average<T, Hessian, false>(rule, next, t, v, f, z);
         }
         Vector<T> local[WIDE];
         UNROLL for (int u = 0; u < WIDE; u++) {
@@ -150,15 +184,15 @@ double sweep(const Rule<T> &rule, long points, long stride, T density, T core, c
 }  // namespace
 
 #define DEFINE(S, T)                                                                               \
-    EXPORT double ideal_##S(long points, long stride, long moments, long even, long pairs,         \
-                            const int32_t *order, const T *nodes, const T *weights,                \
-                            double threshold, long terms, double density, double core,             \
-                            const T *field, const T *reaction, T *io, T *energy_map)               \
+    EXPORT double ideal_##S(long points, long stride, long moments, long orbits,                   \
+                            const int32_t *order, const int32_t *edges, const T *nodes,            \
+                            const T *weights, double square, double threshold, long terms,         \
+                            double density, double core, const T *field, const T *reaction, T *io, \
+                            T *energy_map)                                                         \
     {                                                                                              \
-        Rule<T> rule{int(moments), int(even), int(pairs), order, nodes, weights, T(threshold),     \
-                     int(terms)};                                                                  \
-        auto run = reaction != io ? (terms == 1 ? sweep<T, true, true> : sweep<T, true, false>)    \
-                                  : (terms == 1 ? sweep<T, false, true> : sweep<T, false, false>); \
+        Rule<T> rule{int(moments), int(orbits), order, edges, nodes, weights, T(square),           \
+                     T(threshold), int(terms)};                                                    \
+        auto run = reaction != io ? sweep<T, true> : sweep<T, false>;                              \
         return run(rule, points, stride, density, core, field, reaction, io, energy_map);          \
     }
 BOTH_PRECISIONS(DEFINE)

@@ -16,12 +16,12 @@ template <class T> struct Lanes;
 template <> struct Lanes<float> {
     typedef float Real __attribute__((vector_size(32)));
     typedef int32_t Integer __attribute__((vector_size(32)));
-    static constexpr int count = 8, mantissa = 23, exp_degree = 6;
+    static constexpr int count = 8, mantissa = 23;
 };
 template <> struct Lanes<double> {
     typedef double Real __attribute__((vector_size(32)));
     typedef int64_t Integer __attribute__((vector_size(32)));
-    static constexpr int count = 4, mantissa = 52, exp_degree = 13;
+    static constexpr int count = 4, mantissa = 52;
 };
 template <class T> using Vector = typename Lanes<T>::Real;
 
@@ -34,42 +34,84 @@ INLINE Vector<float> larger(Vector<float> a, Vector<float> b) { return _mm256_ma
 #endif
 
 // Copy `count` values, with a fast path for the `Full` that all but the last block have.
+// It moves whole vectors: memcpy moves halves, which a load of the whole would have to wait for.
+template <int Full, class T> INLINE void copy_full(void *to, const void *from)
+{
+    typedef float Loose __attribute__((vector_size(32), aligned(4)));
+    UNROLL for (int i = 0; i < Full / Lanes<T>::count; i++) ((Loose *)to)[i] = ((const Loose *)from)[i];
+}
 template <int Full, class T> INLINE void copy_in(void *to, const T *from, long count)
 {
-    if (count == Full) memcpy(to, from, Full * sizeof(T));
+    if (count == Full) copy_full<Full, T>(to, from);
     else memset(to, 0, Full * sizeof(T)), memcpy(to, from, count * sizeof(T));
 }
 template <int Full, class T> INLINE void copy_out(T *to, const void *from, long count)
 {
-    if (count == Full) memcpy(to, from, Full * sizeof(T));
+    if (count == Full) copy_full<Full, T>(to, from);
     else memcpy(to, from, count * sizeof(T));
 }
 
-// The Taylor coefficients of 2^x.
-struct PowerOfTwo {
-    double at[14] = {1};
-    constexpr PowerOfTwo()
-    {
-        for (int n = 1; n < 14; n++) at[n] = at[n - 1] * 0.6931471805599453 / n;
-    }
-};
-
-// x = exp(x) for |x| < 85, exactly 1 at 0, on N vectors in step so that their latencies overlap.
-// Adding `shift` leaves the rounded exponent in the low bits.
-template <class T, int N> INLINE void exponentiate(Vector<T> *x)
+// Ask for N vectors to be brought to the second-level cache. Any address is safe.
+template <int N> INLINE void fetch(const void *at)
 {
-    typedef typename Lanes<T>::Integer Integer;
-    constexpr int degree = Lanes<T>::exp_degree;
-    constexpr T shift = T(3LL << (Lanes<T>::mantissa - 1)), log2e = 1.4426950408889634;
-    constexpr PowerOfTwo coefficient;
-    Vector<T> shifted[N], series[N];
-    UNROLL for (int u = 0; u < N; u++) shifted[u] = x[u] * log2e + shift;
-    UNROLL for (int u = 0; u < N; u++) x[u] = x[u] * log2e - (shifted[u] - shift);
-    UNROLL for (int u = 0; u < N; u++) series[u] = splat(T(coefficient.at[degree]));
-    UNROLL for (int n = degree - 1; n >= 0; n--)
-        UNROLL for (int u = 0; u < N; u++) series[u] = series[u] * x[u] + T(coefficient.at[n]);
-    UNROLL for (int u = 0; u < N; u++)
-        x[u] = (Vector<T>)((Integer)series[u] + ((Integer)shifted[u] << Lanes<T>::mantissa));
+    UNROLL for (int i = 0; i < N; i += 2) __builtin_prefetch((const char *)at + 32 * i, 0, 2);
 }
 
-template <class T> INLINE Vector<T> exponential(Vector<T> x) { return exponentiate<T, 1>(&x), x; }
+// Whether any lane of N vectors is above `limit` >= 0, and x held above `floor` < 0.
+template <class T, int N> INLINE bool any_above(const Vector<T> *x, Vector<T> limit)
+{
+    Vector<T> most = x[0];
+    UNROLL for (int u = 1; u < N; u++) most = larger(most, x[u]);
+    bool any = false;
+    UNROLL for (int i = 0; i < Lanes<T>::count; i++) any |= most[i] > limit[i];
+    return any;
+}
+template <class V> INLINE V floored(V x, V floor) { return larger(x, floor); }
+#ifdef __AVX2__  // floats order as their bits do, and integer steps leave the multipliers free
+template <> inline bool any_above<float, 4>(const Vector<float> *x, Vector<float> limit)
+{
+    const __m256i *bits = (const __m256i *)x;
+    const __m256i a = _mm256_max_epi32(bits[0], bits[1]), b = _mm256_max_epi32(bits[2], bits[3]);
+    return _mm256_movemask_epi8(_mm256_cmpgt_epi32(_mm256_max_epi32(a, b), (__m256i)limit));
+}
+INLINE Vector<float> floored(Vector<float> x, Vector<float> floor)
+{
+    return (Vector<float>)_mm256_min_epu32((__m256i)x, (__m256i)floor);
+}
+#endif
+
+constexpr double LN2 = 0.6931471805599453;
+
+// A polynomial for 2^x on [-1/2, 1/2]: Taylor's, or in single precision the minimax one (1e-7).
+template <class T> struct PowerOfTwo {
+    static constexpr int degree = 13;
+    double at[degree + 1] = {1};
+    constexpr PowerOfTwo()
+    {
+        for (int n = 1; n <= degree; n++) at[n] = at[n - 1] * LN2 / n;
+    }
+};
+template <> struct PowerOfTwo<float> {
+    static constexpr int degree = 5;
+    double at[degree + 1] = {1, 0.693146978, 0.240222421, 0.0555073372, 0.00967151264, 0.00132647333};
+};
+
+// (2^x - 1)/x for |x| <= 1/2.
+template <class T> INLINE Vector<T> growth(Vector<T> x)
+{
+    constexpr PowerOfTwo<T> coefficient;
+    Vector<T> series = splat(T(coefficient.at[coefficient.degree]));
+    UNROLL for (int n = coefficient.degree - 1; n > 0; n--) series = series * x + T(coefficient.at[n]);
+    return series;
+}
+
+// 2^x for |x| < 120, exactly 1 at 0. Adding `shift` leaves the rounded exponent in the low bits.
+template <class T> INLINE Vector<T> raise_two(Vector<T> x)
+{
+    typedef typename Lanes<T>::Integer Integer;
+    constexpr T shift = T(3LL << (Lanes<T>::mantissa - 1));
+    const Vector<T> shifted = x + shift, rest = x - (shifted - shift);
+    return (Vector<T>)((Integer)(growth<T>(rest) * rest + 1) + ((Integer)shifted << Lanes<T>::mantissa));
+}
+
+template <class T> INLINE Vector<T> exponential(Vector<T> x) { return raise_two<T>(x * T(1 / LN2)); }

@@ -43,15 +43,24 @@ class GridKernel:
 
     def apply(self, spectrum: np.ndarray, out: np.ndarray | None = None) -> np.ndarray:
         """kernel * spectrum, for a spectrum (M, waves). `out` may be the input itself."""
+        out = self.grid.spectrum(self.kernel.size) if out is None else out
+        self._run(False, spectrum, out)
+        return out
+
+    def subtract(self, spectrum: np.ndarray, out: np.ndarray) -> float:
+        """out -= kernel * spectrum. Returns this rank's share of ⟨spectrum, kernel * spectrum⟩."""
+        return self._run(True, spectrum, out)
+
+    def _run(self, subtract: bool, spectrum: np.ndarray, out: np.ndarray) -> float:
         grid = self.grid
-        out = grid.spectrum(self.kernel.size) if out is None else out
         for array in (spectrum, out):
             if (array.shape, array.dtype) != ((self.kernel.size, grid.waves), grid.complex_dtype):
                 raise ValueError(f"expected a spectrum of {self.kernel.size} moments on this grid")
-        uniform = self.kernel.uniform @ spectrum[:, grid.uniform]
-        native.call("convolve", grid.dtype, *self._arguments, spectrum, out)
-        out[:, grid.uniform] = uniform
-        return out
+        mean = spectrum[:, grid.uniform].astype(complex)
+        uniform, mode = self.kernel.uniform @ mean, (int(subtract), grid.uniform.stop)
+        inner = native.call("convolve", grid.dtype, *mode, *self._arguments, spectrum, out)
+        out[:, grid.uniform] += -uniform if subtract else uniform
+        return inner + np.vdot(mean, uniform).real
 
 
 def _polar_angles(wavevectors: np.ndarray) -> np.ndarray:
