@@ -61,24 +61,28 @@ class Grid:
                 f"a process grid of {self.process_grid} does not suit {self.team.size} ranks "
                 f"and a grid of {self.shape}"
             )
+        self.band = float(min(band, np.pi / self.spacing.max()) * (1 - 1e-9))
+        indices = [(np.arange(size) + size // 2) % size - size // 2 for size in self.shape[:2]]
+        indices.append(np.arange(self.shape[2] // 2 + 1))
+        k = [2 * np.pi * index / edge for index, edge in zip(indices, self.lengths, strict=True)]
+        depths = np.searchsorted(k[2] ** 2, self.band**2 - k[1] ** 2)
         self.transform = make_transform(
-            backend, self.shape, self.dtype, threads, self.team, self.process_grid
+            backend, self.shape, self.dtype, threads, self.team, self.process_grid, depths
         )
         self.slices = self.transform.real_slices
         self.local_shape = tuple(int(part.stop - part.start) for part in self.slices)
-        self.band = float(min(band, np.pi / self.spacing.max()) * (1 - 1e-9))
-        self._select_band()
+        self._select_band(k)
 
-    def _select_band(self) -> None:
-        indices = [(np.arange(size) + size // 2) % size - size // 2 for size in self.shape[:2]]
-        indices.append(np.arange(self.shape[2] // 2 + 1))
-        parts = zip(indices, self.transform.spectral_slices, self.lengths, strict=True)
-        kx, ky, kz = (2 * np.pi * index[part] / length for index, part, length in parts)
+    def _select_band(self, k: list[np.ndarray]) -> None:
+        parts = zip(k, self.transform.spectral_slices, strict=True)
+        kx, ky, kz = (values[part] for values, part in parts)
         room = self.band**2 - np.add.outer(kx**2, ky**2).ravel()
         counts = np.searchsorted(kz**2, room)
         rows = np.flatnonzero(counts)
         counts = counts[rows]
-        self._runs = np.column_stack([rows * len(kz), counts]).astype(np.int64)
+        self._runs = np.column_stack([self.transform.row_starts.flat[rows], counts]).astype(
+            np.int64
+        )
         self.waves = int(counts.sum())
         along = np.arange(self.waves) - np.repeat(np.cumsum(counts) - counts, counts)
         across = np.repeat(rows, counts)

@@ -3,8 +3,6 @@
 from __future__ import annotations
 
 import math
-from itertools import pairwise
-from typing import Any
 
 import numpy as np
 from mpi4py import MPI
@@ -12,8 +10,9 @@ from mpi4py_fft import fftw
 from mpi4py_fft.pencil import Pencil, Subcomm
 
 from parallel_moz.space.layout import Shape
+from parallel_moz.space.stages import Stage, blocks, execute
 from parallel_moz.space.team import Team
-from parallel_moz.space.transforms import Visitor
+from parallel_moz.space.transforms import Visitor, whole_rows
 from parallel_moz.space.transposition import Transposition
 from parallel_moz.space.wisdom import remembered_plans
 from parallel_moz.space.yielding import Yielding
@@ -23,24 +22,11 @@ _BATCH_POINTS = 500_000
 _BATCH_MOST = 16
 
 
-class _Stage:
-    """FFTW's plans for the axes that are whole between two transpositions."""
-
-    def __init__(
-        self, shape: tuple[int, ...], dtype: np.dtype, axes: list[int], threads: int
-    ) -> None:
-        source = fftw.aligned(shape, dtype=dtype)
-        there, back = (fftw.fftn, fftw.ifftn) if dtype.kind == "c" else (fftw.rfftn, fftw.irfftn)
-        options = {"s": [shape[axis] for axis in axes], "axes": axes, "threads": threads}
-        self.fwd = there(source, **options)
-        self.bck = back(self.fwd.output_array, output_array=source, **options)
-
-
 class PencilTransform:
     """z, then y, then x: a local FFTW plan looped over moments, and a transposition if needed.
 
     The stages are laid out here, and not by mpi4py-fft's PFFT, so that several moments cross in
-    one transposition, nothing is copied or normalised, and slabs split k_y instead of k_z.
+    one transposition, and nothing is copied or normalised.
     """
 
     name = "fftw"
@@ -53,11 +39,11 @@ class PencilTransform:
         real = Pencil(self._comms, shape, axis=2)
         pencil = Pencil(self._comms, (*shape[:2], shape[2] // 2 + 1), axis=2)
         spectral = np.result_type(dtype, np.complex64)
-        layouts, self._transpositions = [(real.subshape, dtype, [2])], []
+        layouts, cuts = [(real.subshape, dtype, [2])], []
         self.real_slices, spectral_slices = _slices(real), list(_slices(pencil))
         for axis in (1, 0):
             pencil, ranks, line = pencil.pencil(axis), process_grid[axis], self._comms[axis]
-            joined, split = (_blocks(size, ranks) for size in pencil.shape[axis : axis + 2])
+            joined, split = (blocks(size, ranks) for size in pencil.shape[axis : axis + 2])
             if axis == 0 and ranks > 2:
                 # Dealt like cards: in blocks, small k_y would hold 1.5 times its share of the band.
                 split = [slice(rank, shape[1], ranks) for rank in range(ranks)]
@@ -67,17 +53,20 @@ class PencilTransform:
                 continue
             layouts.append((pencil.subshape, spectral, [axis]))
             line = Yielding(line) if team.oversubscribed else line
-            self._transpositions.append(Transposition(line, axis, joined, split))
+            cuts.append((line, axis, joined, split))
         self.spectral_slices = tuple(spectral_slices)
         label = "-".join(map(str, (*shape, *process_grid, threads)))
         with remembered_plans(dtype, label, writer=team.rank == 0):
-            self._stages = [_Stage(*layout, threads) for layout in layouts]
+            self._stages = [Stage(*one, threads, one is layouts[-1]) for one in layouts]
 
         fitting = _BATCH_POINTS * team.size // math.prod(shape)
-        self._batch = max(1, min(_BATCH_MOST, fitting)) if self._transpositions else 1
+        self._batch = max(1, min(_BATCH_MOST, fitting)) if cuts else 1
         # The arrays on the two sides of each transposition.
         self._before = [self._buffer(stage.fwd.output_array) for stage in self._stages[:-1]]
         self._after = [self._buffer(stage.fwd.input_array) for stage in self._stages[1:]]
+        sides = zip(cuts, self._before, self._after, strict=True)
+        self._transpositions = [Transposition(*cut, before, after) for cut, before, after in sides]
+        self.row_starts = whole_rows(self._stages[-1].fwd.output_array.shape)
 
     def _buffer(self, planned: np.ndarray) -> np.ndarray:
         if self._batch == 1:
@@ -85,31 +74,35 @@ class PencilTransform:
         return fftw.aligned((self._batch, *planned.shape), dtype=planned.dtype)
 
     def forward(self, fields: np.ndarray, take: Visitor) -> None:
+        last = self._stages[-1]
         for first in range(0, len(fields), self._batch):
             data = fields[first : first + self._batch]
             count = len(data)
             for level, transfer in enumerate(self._transpositions):
                 for source, target in zip(data, self._before[level], strict=False):
-                    _execute(self._stages[level].fwd, source, target)
+                    execute(self._stages[level].fwd, source, target)
                 data = self._after[level][:count]
                 transfer.forward(self._before[level][:count], data)
             for index, source in enumerate(data, start=first):
-                take(index, self._stages[-1].fwd(source))
+                spectrum = source if last.in_place else last.fwd.output_array
+                execute(last.fwd, source, spectrum)
+                take(index, spectrum)
 
     def backward(self, give: Visitor, fields: np.ndarray) -> None:
-        last = self._stages[-1].bck
+        last = self._stages[-1]
         for first in range(0, len(fields), self._batch):
             targets = [fields[first : first + self._batch]]
             count = len(targets[0])
             targets += [buffer[:count] for buffer in self._after]
             for index, target in enumerate(targets[-1], start=first):
-                last.input_array.view(np.uint8).fill(0)
-                give(index, last.input_array)
-                _execute(last, last.input_array, target)
+                spectrum = target if last.in_place else last.bck.input_array
+                spectrum.view(np.uint8).fill(0)
+                give(index, spectrum)
+                execute(last.bck, spectrum, target)
             for level, transfer in reversed(list(enumerate(self._transpositions))):
                 transfer.backward(targets[level + 1], self._before[level][:count])
                 for source, target in zip(self._before[level], targets[level], strict=False):
-                    _execute(self._stages[level].bck, source, target)
+                    execute(self._stages[level].bck, source, target)
 
     def close(self) -> None:
         self._comms.destroy()
@@ -118,16 +111,3 @@ class PencilTransform:
 def _slices(pencil: Pencil) -> tuple[slice, ...]:
     spans = zip(pencil.substart, pencil.subshape, strict=True)
     return tuple(slice(int(start), int(start + size)) for start, size in spans)
-
-
-def _blocks(size: int, ranks: int) -> list[slice]:
-    """An axis cut as a Pencil cuts it: the first ranks get the remainder."""
-    edges = [rank * (size // ranks) + min(rank, size % ranks) for rank in range(ranks + 1)]
-    return [slice(*pair) for pair in pairwise(edges)]
-
-
-def _execute(plan: Any, source: np.ndarray, target: np.ndarray) -> None:
-    if target.ctypes.data % 32:  # FFTW planned for aligned memory
-        target[...] = plan(source)
-    else:
-        plan(source, target)

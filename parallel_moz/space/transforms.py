@@ -20,6 +20,8 @@ class Transform(Protocol):
     name: str
     real_slices: tuple[slice, ...]
     spectral_slices: tuple[slice, ...]
+    #: For each of this rank's k_x and k_y, where its values of k_z start in a spectrum's buffer.
+    row_starts: np.ndarray
 
     def forward(self, fields: np.ndarray, take: Visitor) -> None:
         """Call take(i, Σ fields[i] exp(-ik·r)) for each field in turn."""
@@ -29,6 +31,11 @@ class Transform(Protocol):
 
     def close(self) -> None:
         """Free the communicators."""
+
+
+def whole_rows(shape: tuple[int, ...]) -> np.ndarray:
+    """The `row_starts` of a buffer that holds a whole block of wavevectors."""
+    return shape[2] * np.arange(shape[0] * shape[1]).reshape(shape[:2])
 
 
 class ScipyTransform:
@@ -44,6 +51,7 @@ class ScipyTransform:
         self.real_slices = tuple(slice(0, size) for size in shape)
         self.spectral_slices = tuple(slice(0, size) for size in half)
         self._spectrum = np.empty(half, np.result_type(dtype, np.complex64))
+        self.row_starts = whole_rows(half)
 
     def forward(self, fields: np.ndarray, take: Visitor) -> None:
         for index, field in enumerate(fields):
@@ -68,8 +76,12 @@ def make_transform(
     threads: int,
     team: Team,
     process_grid: tuple[int, int],
+    depths: np.ndarray | None = None,
 ) -> Transform:
-    """The transform of a back end; `auto` is FFTW where the `mpi` extra is installed."""
+    """The transform of a back end; `auto` is FFTW where the `mpi` extra is installed.
+
+    `depths` says how many values of k_z will be used at each k_y.
+    """
     if backend == "scipy" and team.size > 1:
         raise InputError(f"the scipy back end runs on one rank, not on {team.size}")
     if backend == "scipy" or (backend == "auto" and team.size == 1 and not has_mpi_extra()):
@@ -78,6 +90,10 @@ def make_transform(
         raise InputError(
             "the FFTW back end needs mpi4py-fft: run pip install '.[mpi]' in the source folder"
         )
+    if depths is not None and process_grid[1] == 1 and team.size > 1:
+        from parallel_moz.space.slabs import SlabTransform
+
+        return SlabTransform(shape, dtype, threads, team, depths)
     from parallel_moz.space.pencils import PencilTransform
 
     return PencilTransform(shape, dtype, threads, team, process_grid)

@@ -23,13 +23,16 @@ def is_oversubscribed(comm: Any) -> bool:
 
 
 class Yielding:
-    """A communicator whose Allreduce and Alltoallv wait politely."""
+    """A communicator whose Barrier, Allreduce and Alltoallv wait politely."""
 
     def __init__(self, comm: Any) -> None:
         self._comm = comm
 
     def __getattr__(self, name: str) -> Any:
         return getattr(self._comm, name)
+
+    def Barrier(self) -> None:
+        _wait(self._comm.Ibarrier())
 
     def Allreduce(self, *arguments: Any) -> None:
         _wait(self._comm.Iallreduce(*arguments))

@@ -11,8 +11,13 @@ pytestmark = pytest.mark.mpi
 SHAPE, LENGTHS = (11, 9, 10), (7.0, 6.5, 6.0)
 
 
+@pytest.fixture(params=["shared memory", "messages"])
+def route(request, monkeypatch):
+    monkeypatch.setenv("MOZ_SHARE", "0" if request.param == "messages" else "1")
+
+
 @pytest.fixture(params=["slabs", "pencils", "columns"])
-def grid(request):
+def grid(request, route):
     from mpi4py import MPI
 
     size = MPI.COMM_WORLD.size

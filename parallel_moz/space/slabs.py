@@ -1,0 +1,88 @@
+"""The distributed transform while only the first axis is cut."""
+
+from __future__ import annotations
+
+import numpy as np
+from mpi4py import MPI
+
+from parallel_moz import native
+from parallel_moz.space.exchange import Exchange
+from parallel_moz.space.layout import Shape
+from parallel_moz.space.stages import Stage, blocks, execute
+from parallel_moz.space.team import Team
+from parallel_moz.space.transforms import Visitor
+from parallel_moz.space.wisdom import remembered_plans
+from parallel_moz.space.yielding import Yielding
+
+
+class SlabTransform:
+    """Each plane's 2D transform, one transposition, and the lines along x.
+
+    Only the first `depths[j]` values of k_z are wanted at the j-th k_y. The other lines, over a
+    fifth of them, are neither sent nor transformed. Values of k_y are dealt to the ranks like
+    cards, so that each gets its share of the band.
+    """
+
+    name = "fftw"
+    real_slices: tuple[slice, ...]
+    spectral_slices: tuple[slice, ...]
+
+    def __init__(
+        self, shape: Shape, dtype: np.dtype, threads: int, team: Team, depths: np.ndarray
+    ) -> None:
+        (nx, ny, nz), half, depths = shape, shape[2] // 2 + 1, np.maximum(depths, 1)
+        self._rank, cuts = team.rank, blocks(nx, team.size)
+        hands = [slice(rank, ny, team.size) for rank in range(team.size)]
+        own, hand = cuts[team.rank], hands[team.rank]
+        self.real_slices = (own, slice(0, ny), slice(0, nz))
+        self.spectral_slices = (slice(0, nx), hand, slice(0, half))
+        planes, width = own.stop - own.start, int(depths[hand].sum())
+        self.row_starts = np.add.outer(width * np.arange(nx), depths[hand].cumsum() - depths[hand])
+
+        spectral = np.result_type(dtype, np.complex64)
+        label = "slab-" + "-".join(map(str, (*shape, planes, width, threads)))
+        with remembered_plans(dtype, label, writer=team.gather(label).index(label) == team.rank):
+            self._planes = Stage((planes, ny, nz), dtype, [1, 2], threads, False)
+            self._lines = Stage((nx, width), spectral, [0], threads, True)
+        # Where each rank's block lies: as runs (start, length) of the planes, and in the lines.
+        starts = half * np.arange(planes * ny).reshape(planes, ny)
+        runs = np.stack(np.broadcast_arrays(starts, depths), axis=-1).astype(np.int64)
+        self._runs = [runs[:, one].reshape(-1, 2).copy() for one in hands]
+        self._blocks = [self._lines.fwd.input_array[cut].reshape(-1) for cut in cuts]
+        self._counts = [int(r[:, 1].sum()) for r in self._runs], [b.size for b in self._blocks]
+        comm = Yielding(team.comm) if team.oversubscribed else team.comm or MPI.COMM_SELF
+        self._exchange = Exchange(comm, max(map(max, self._counts)), spectral)
+
+    def _move(self, way: str, rank: int, block: np.ndarray) -> None:
+        runs, planes = self._runs[rank], self._planes.fwd.output_array
+        native.call(way, planes.dtype, len(runs), runs, 1.0, 1.0, planes, block)
+
+    def forward(self, fields: np.ndarray, take: Visitor) -> None:
+        exchange = self._exchange
+        for index, field in enumerate(fields):
+            self._planes.fwd(field)
+            for peer in exchange.peers:
+                self._move("pack", peer, exchange.outbox(peer))
+            self._move("pack", self._rank, self._blocks[self._rank])
+            exchange.deliver(*self._counts)
+            for peer in exchange.peers:
+                self._blocks[peer][:] = exchange.inbox(peer)[: self._blocks[peer].size]
+            take(index, self._lines.fwd())
+
+    def backward(self, give: Visitor, fields: np.ndarray) -> None:
+        exchange, lines, planes = self._exchange, self._lines.bck, self._planes.bck
+        for index, field in enumerate(fields):
+            lines.input_array.view(np.uint8).fill(0)
+            give(index, lines.input_array)
+            lines()
+            for peer in exchange.peers:
+                exchange.outbox(peer)[: self._blocks[peer].size] = self._blocks[peer]
+            planes.input_array.view(np.uint8).fill(0)
+            self._move("unpack", self._rank, self._blocks[self._rank])
+            exchange.deliver(*reversed(self._counts))
+            for peer in exchange.peers:
+                self._move("unpack", peer, exchange.inbox(peer))
+            execute(planes, planes.input_array, field)
+
+    def close(self) -> None:
+        pass
