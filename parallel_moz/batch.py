@@ -19,7 +19,7 @@ from parallel_moz.solvent.resolve import resolve_solvent
 from parallel_moz.space.farm import farm
 from parallel_moz.space.team import Team
 from parallel_moz.text import COMPRESSED_SUFFIXES, csv_text, read_text
-from parallel_moz.units import in_units
+from parallel_moz.units import in_units, require_units
 
 Files = tuple[Path, Path | None]
 BAD_INPUT, NOT_CONVERGED, FAULT = "bad_input", "not_converged", "error"
@@ -110,7 +110,7 @@ def solvate_batch(
             closure_named(options.closure)
         resolve_solvent(solvent, options)
         reading = {**(reading or {}), "periodic": options.periodic}
-        in_units({}, units)
+        require_units(units)
         if team.rank == 0:
             inputs = batch_inputs(Path(source))
             made_with = _describe(options, {"solvent": solvent, "units": units, **reading})

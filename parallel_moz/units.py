@@ -21,10 +21,15 @@ _ENERGIES = {
 }
 
 
-def in_units(summary: Mapping[str, Any], units: str) -> dict[str, Any]:
-    """A summary with its energies and forces converted from kcal/mol, and with `units`."""
+def require_units(units: str) -> None:
+    """Refuse a unit of energy that is not in UNITS."""
     if units not in UNITS:
         raise InputError(f"units must be {' or '.join(UNITS)}, not {units!r}")
+
+
+def in_units(summary: Mapping[str, Any], units: str) -> dict[str, Any]:
+    """A summary with its energies and forces converted from kcal/mol, and with `units`."""
+    require_units(units)
 
     def scaled(value: Any) -> Any:
         if isinstance(value, list):

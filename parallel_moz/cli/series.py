@@ -12,7 +12,7 @@ from typing import TYPE_CHECKING, Any
 from parallel_moz.cli.inputs import add_input_arguments, reading_keywords
 from parallel_moz.cli.options import add_physics_options
 from parallel_moz.cli.outputs import require_new
-from parallel_moz.cli.summary import ENERGIES, add_report_arguments
+from parallel_moz.cli.summary import ENERGIES, add_report_arguments, reporting_failure
 from parallel_moz.errors import ConvergenceError, InputError
 from parallel_moz.units import UNITS
 
@@ -89,10 +89,8 @@ def report_series(
                 energy = f"{rows[-1]['free_energy']:10.2f} {options.units}"
                 print(f"frame {number:6d}:{energy}", file=sys.stderr, flush=True)
     except ConvergenceError as error:
-        message = f"frame {numbers[len(rows)]}: {error}"
-        if is_root and options.json:
-            print(json.dumps({"free_energy": None, "converged": False, "error": message}))
-        raise type(error)(message) from error
+        with reporting_failure(is_root and options.json):
+            raise type(error)(f"frame {numbers[len(rows)]}: {error}") from error
     finally:
         if is_root and rows and options.output:
             table = ([*row.values(), options.units] for row in rows)

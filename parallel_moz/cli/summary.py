@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import argparse
 import json
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from typing import TYPE_CHECKING
 
@@ -60,13 +60,13 @@ def report(result: Result, options: argparse.Namespace) -> None:
 
 
 @contextmanager
-def reporting_failure(as_json: bool) -> Iterator[None]:
+def reporting_failure(as_json: bool, keys: Iterable[str] = ("free_energy",)) -> Iterator[None]:
     """If the block does not converge, print an object that says so and holds no number."""
     try:
         yield
     except (ConvergenceError, Interrupted) as error:
         if as_json:
-            failure = {"free_energy": None, "converged": False, "error": str(error)}
+            failure = {**dict.fromkeys(keys), "converged": False, "error": str(error)}
             print(json.dumps(failure), flush=True)
         raise
 

@@ -10,7 +10,7 @@ import json
 from typing import TYPE_CHECKING, Any
 
 from parallel_moz.bulk import models
-from parallel_moz.errors import ConvergenceError
+from parallel_moz.cli.summary import reporting_failure
 
 if TYPE_CHECKING:
     from parallel_moz.bulk.solution import BulkSolution
@@ -75,13 +75,8 @@ def _solve_and_report(options: argparse.Namespace) -> None:
 
     given = {name: getattr(options, name) for name in (*_PER_SPECIES, *_SHARED)}
     keywords: dict[str, Any] = {name: value for name, value in given.items() if value is not None}
-    try:
+    with reporting_failure(options.json, _LABELS):
         solution = solve_bulk(options.model, options.density, **keywords)
-    except ConvergenceError as error:
-        if options.json:
-            missing = dict.fromkeys(_LABELS)
-            print(json.dumps({**missing, "converged": False, "error": str(error)}), flush=True)
-        raise
     if options.output:
         solvent = solution.to_solvent(options.sigma, options.kelvin, options.site_epsilon)
         save_solvent(options.output, solvent)
