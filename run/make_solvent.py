@@ -1,8 +1,8 @@
 """Rebuild a shipped solvent other than water: make_solvent.py methanol FOLDER
 
 What FOLDER lacks is simulated first: the liquid, and the solvation of its own molecule, which
-calibrates the bridge (about 6 minutes of one core). `moz solvent build` then does the rest.
-With --check, the solutes of tests/data/solvents are simulated too, and compared.
+calibrates the bridge (about 20 minutes of one core for methanol). `moz solvent build` then does
+the rest. With --check, the solutes of tests/data/solvents are simulated too, and compared.
 """
 
 from __future__ import annotations
@@ -24,8 +24,10 @@ from parallel_moz.solvent.storage import DATA
 SIMULATION = Path(__file__).with_name("simulation")
 REFERENCES = Path(__file__).parents[1] / "tests" / "data" / "solvents"
 MOLECULES = 256
-RUNS = {"acetonitrile": (0.55, 11.0), "methanol": (0.7, 10.0)}  # ns, and the cut-off in Å
-ALCHEMY = ("--molecules=150", "--cutoff=9", "--window=10", "--structure=0")
+RUNS = {"acetonitrile": (2.0, 11.0), "methanol": (3.0, 10.0)}  # ns, and the cut-off in Å
+ALCHEMY = ("--molecules=150", "--cutoff=9", "--structure=0")
+# ps for each alchemical state. Methanol's hydrogen bonds last long: 10 ps can err by 1 kcal/mol.
+WINDOWS = {"acetonitrile": 60, "methanol": 400}
 SOLUTES = ("methane", "methylamine", "ethanol")
 
 
@@ -38,7 +40,8 @@ def simulated(model: str, topology: Path) -> dict:
     path = REFERENCES / f"{topology.stem}-in-{model}.json"
     if not path.exists():
         files = (topology, topology.with_suffix(".inpcrd"), path)
-        script("rigid_solute.py", *files, f"--liquid={model}", *ALCHEMY)
+        options = (f"--liquid={model}", f"--window={WINDOWS[model]}", *ALCHEMY)
+        script("rigid_solute.py", *files, *options)
     return json.loads(path.read_text())
 
 

@@ -75,15 +75,9 @@ def test_derivatives(closure, bridge):
     assert result.solute_solvent_energy == pytest.approx(slope, abs=1e-3)
 
 
-@pytest.mark.parametrize(
-    ("solvent", "solute", "allowed"),
-    [
-        *(("acetonitrile", name, 1.0) for name in ("methane", "methylamine", "ethanol")),
-        *(("methanol", name, 1.0) for name in ("methane", "ethanol")),
-        ("methanol", "methylamine", 2.0),  # misses the target of 1 kcal/mol: see docs/solvents.md
-    ],
-)
-def test_free_energies_against_simulation(solvent, solute, allowed):
+@pytest.mark.parametrize("solute", ["methane", "methylamine", "ethanol"])
+@pytest.mark.parametrize("solvent", ["acetonitrile", "methanol"])
+def test_free_energies_against_simulation(solvent, solute):
     reference = json.loads((REFERENCES / f"{solute}-in-{solvent}.json").read_text())
     result = solvate(f"example:{solute}", solvent, spacing=0.9, buffer=6.0)
-    assert result.free_energy == pytest.approx(reference["free_energy"][0], abs=allowed)
+    assert result.free_energy == pytest.approx(reference["free_energy"][0], abs=1.0)
