@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable, Sequence
+from contextlib import suppress
 from dataclasses import replace
 from typing import Protocol
 
@@ -18,6 +19,7 @@ from parallel_moz.functional.functional import Functional
 from parallel_moz.functional.ideal import make_ideal
 from parallel_moz.functional.ionic import IonicFunctional, ion_cap
 from parallel_moz.functional.posed_ideal import PosedIdeal
+from parallel_moz.functional.rough import rough_solvent
 from parallel_moz.functional.term import Term
 from parallel_moz.settings import Settings
 from parallel_moz.solute.coulomb import periodic_green
@@ -34,6 +36,7 @@ from parallel_moz.space.team import Team
 # The first guess screens charges smeared by this Ewald parameter (1/Å) as a conductor would.
 _SCREENED_SPLITTING = 0.75
 _MULTIPLIER_STEPS = 25
+_ROUGH_TOLERANCE, _ROUGH_STEPS = 1e-2, 400
 
 
 class StateStore(Protocol):
@@ -136,7 +139,8 @@ class Calculation:
         extra: ExtraPotential | None = None,
     ) -> None:
         self.grid, self.solvent, self.settings, self.extra = grid, solvent, settings, extra
-        is_bare = "contact" in solvent.bridge and not settings.bridge  # a part of the bridge
+        # These parts of the bridge are in the solute's field.
+        is_bare = not settings.bridge and solvent.bridge.keys() & {"contact", "wall"}
         felt = replace(solvent, bridge={}) if is_bare else solvent
         self.field = SoluteField(grid, solute, felt, placement, extra, settings.quadrature)
         self.functional = build_functional(
@@ -165,8 +169,9 @@ class Calculation:
 
     def solve(self, stage: str, tolerance: float | None = None) -> float:
         """Minimise the functional, and return the free energy in kcal/mol."""
-        if self.store:
-            self.store.restore(stage, self.grid, self.reaction)
+        is_restored = self.store and self.store.restore(stage, self.grid, self.reaction)
+        if not (is_restored or self.evaluations or self.field.coulomb):
+            self._guess_roughly(stage)
         tolerance = tolerance or self.settings.tol
         energy = self._minimise(stage, tolerance)
         if self.constraint:
@@ -174,6 +179,22 @@ class Calculation:
         if self.store:
             self.store.update(stage, self.grid, self.reaction, True)
         return self.solvent.kt * energy + self.field.correction
+
+    def _guess_roughly(self, stage: str) -> None:
+        """Solve for the number density alone. These steps are not counted as evaluations."""
+        liquid = self.settings.bridge and self.solvent.bridge and rough_solvent(self.solvent)
+        if not liquid:
+            return
+
+        def observe(step: Step, number: np.ndarray) -> None:
+            if self.store:
+                self.store.update(stage, self.grid, self.reaction, False)
+
+        functional = build_functional(self.grid, liquid, self.field.values[:1], self.settings)
+        tolerance = max(_ROUGH_TOLERANCE, self.settings.tol)
+        with suppress(ConvergenceError):  # it is still a guess
+            monitor = Monitor(functional, stage, tolerance, _ROUGH_STEPS, observe)
+            minimise(monitor, self.reaction[:1])
 
     def _minimise(self, stage: str, tolerance: float) -> float:
         def observe(step: Step, reaction: np.ndarray) -> None:

@@ -1,11 +1,14 @@
-"""Fit the bridge's width and softening for a water.
+"""Fit a water's bridge.
 
-    fit_bridge.py tip3p FREESOLV      on the rows of FREESOLV/reference.csv whose split is `fit`
-    fit_bridge.py spce FOLDER         on rigid_solute.py's NAME.json for the examples in FOLDER
+    fit_bridge.py tip3p tests/data/rigid_solutes --freesolv FREESOLV
+    fit_bridge.py spce tests/data/rigid_solutes/spce --only width donation
 
-It takes one Gauss-Newton step from the present constants, for the least absolute error of the
-nonpolar part plus that of the total. Put the new constants in make_water.py, and repeat until they
-stay. The functional is stationary, so a derivative by a constant needs no further solve.
+The folder holds rigid_solute.py's NAME.json for some of the examples. Of FREESOLV/reference.csv,
+the rows whose split is `fit` are used. It takes one Gauss-Newton step from the present constants:
+put the new ones in make_water.py, and repeat until they stay.
+
+It seeks the least mean absolute error of the total plus 0.4 times that of the nonpolar part. With
+FreeSolv, the rigid solutes only count where an error passes 0.7 of its aim.
 """
 
 from __future__ import annotations
@@ -20,62 +23,83 @@ from pathlib import Path
 import numpy as np
 from scipy.optimize import minimize
 
+from parallel_moz import Solvent, load_solvent, solvate
 from parallel_moz.calculation import Calculation, grid_for
-from parallel_moz.functional.bridge import Bridge
 from parallel_moz.planning import plan_solvation
 from parallel_moz.space.team import Team
 
-STEPS = {"width": 0.002, "softening": 10.0}
+STEPS = {"width": 0.002, "wall": 0.03, "donation": 1.0, "bias": 0.5}
+QUANTITIES = ("nonpolar", "free_energy", "partial_molar_volume")
 
 
-def targets(folder: Path) -> Iterator[tuple[str, float, float]]:
-    """Each solute, with its simulated nonpolar part and total."""
-    if (folder / "reference.csv").exists():
-        for row in csv.DictReader((folder / "reference.csv").read_text().splitlines()):
-            if row["split"] == "fit":
-                topology = f"{folder / 'amber' / row['id']}.prmtop"
-                yield topology, float(row["md_nonpolar"]), float(row["md"])
-    for path in sorted(folder.glob("*.json")):
-        record = json.loads(path.read_text())
-        yield f"example:{path.stem}", record["nonpolar"][0], record["free_energy"][0]
+def energies(topology: Path, liquids: list[Solvent]) -> np.ndarray:
+    """The nonpolar part and the total (2, liquids), in liquids that differ little.
+
+    The functional is stationary, so only the first needs a solve.
+    """
+    plan, rows = plan_solvation(topology, liquids[0], tol=3e-3), []
+    with grid_for(plan.placement, plan.settings, Team()) as grid:
+        first, *others = (
+            Calculation(grid, plan.solute, one, plan.placement, plan.settings) for one in liquids
+        )
+        for stage in ("uncharged", "charged"):
+            for one in (first, *others) if stage == "charged" else ():
+                one.charge()
+            rows.append([first.solve(stage)])
+            for one in others:
+                value = one.functional.evaluate(first.reaction, one.reaction)
+                rows[-1].append(one.solvent.kt * value + one.field.correction)
+    return np.array(rows)
 
 
-def value_and_slopes(calculation: Calculation, stage: str) -> list[float]:
-    """The free energy, and its change for each of STEPS."""
-    energy, solvent, grid = calculation.solve(stage), calculation.solvent, calculation.grid
-    changes = [{}, *({name: solvent.bridge[name] + step} for name, step in STEPS.items())]
-    bridges = [Bridge(grid, replace(solvent, bridge={**solvent.bridge, **c})) for c in changes]
-    excess = calculation.functional.excess
-    here, *others = (bridge.add_gradient(excess, np.zeros_like(excess)) for bridge in bridges)
-    return [energy, *(solvent.kt * (other - here) for other in others)]
+def freesolv_errors(folder: Path, liquids: list[Solvent]) -> Iterator[np.ndarray]:
+    for row in csv.DictReader((folder / "reference.csv").read_text().splitlines()):
+        if row["split"] == "fit":
+            wanted = [[float(row["md_nonpolar"])], [float(row["md"])]]
+            yield energies(folder / "amber" / f"{row['id']}.prmtop", liquids) - wanted
+
+
+def rigid_errors(path: Path, liquids: list[Solvent]) -> tuple[np.ndarray, list[float]]:
+    """The errors (QUANTITIES, liquids), and the aims for the last two."""
+    record = json.loads(path.read_text())
+    wanted = np.array([record.get(name, [np.nan])[0] for name in QUANTITIES])
+    results = [solvate(f"example:{path.stem}", one, tol=1e-4) for one in liquids]
+    values = np.array([[result.thermodynamics[name] for result in results] for name in QUANTITIES])
+    aims = [max(0.5, 0.03 * abs(wanted[1])), max(5, 0.1 * abs(wanted[2]))]
+    return values - wanted[:, None], aims
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("solvent")
     parser.add_argument("folder", type=Path)
+    parser.add_argument("--freesolv", type=Path)
+    parser.add_argument("--only", nargs="+", choices=STEPS, default=list(STEPS))
     options = parser.parse_args()
-    rows, wanted = [], []
-    for solute, *references in targets(options.folder):
-        plan = plan_solvation(solute, options.solvent, tol=3e-3)
-        with grid_for(plan.placement, plan.settings, Team()) as grid:
-            calculation = Calculation(
-                grid, plan.solute, plan.solvent, plan.placement, plan.settings
-            )
-            rows.append(value_and_slopes(calculation, "uncharged"))
-            calculation.charge()
-            rows.append(value_and_slopes(calculation, "charged"))
-        wanted += references
-    table = np.array(rows)
-    error, slopes = table[:, 0] - wanted, table[:, 1:]
-    best = minimize(lambda x: np.hypot(error + slopes @ x, 0.05).mean(), np.zeros(len(STEPS))).x
+    water = load_solvent(options.solvent)
+    nudged = [{name: water.bridge[name] + STEPS[name]} for name in options.only]
+    liquids = [replace(water, bridge={**water.bridge, **change}) for change in ({}, *nudged)]
+    pairs = [rigid_errors(path, liquids) for path in sorted(options.folder.glob("*.json"))]
+    rigid, aims = map(np.array, zip(*pairs, strict=True))
+    fitted, shares = rigid[:, :2], np.zeros((0, 2, len(liquids)))
+    if options.freesolv:
+        fitted = np.array(list(freesolv_errors(options.freesolv, liquids)))
+        shares = rigid[:, 1:] / aims[..., None]
+
+    def moved(errors: np.ndarray, x: np.ndarray) -> np.ndarray:
+        return errors[..., 0] + (errors[..., 1:] - errors[..., :1]) @ x
+
+    def loss(x: np.ndarray) -> float:
+        beyond = np.maximum(abs(moved(shares, x)) - 0.7, 0)
+        return np.hypot(moved(fitted, x), 0.05).mean(axis=0) @ [0.4, 1] + (beyond**2).sum()
+
+    best = minimize(loss, np.zeros(len(nudged))).x
     for label, x in (("now", 0 * best), ("next", best)):
-        moved = zip(STEPS.items(), x.tolist(), strict=True)
-        constants = {
-            name: round(plan.solvent.bridge[name] + step * n, 4) for (name, step), n in moved
-        }
-        nonpolar, total = abs(error + slopes @ x).reshape(-1, 2).mean(axis=0)
+        steps = zip(options.only, x.tolist(), strict=True)
+        constants = {name: round(water.bridge[name] + STEPS[name] * n, 4) for name, n in steps}
+        nonpolar, total = abs(moved(fitted, x)).mean(axis=0)
         print(f"{label}: {constants}; mean absolute errors {nonpolar:.3f} and {total:.3f}")
+        print(f"  rigid solutes' errors over their aims: {moved(shares, x).T.round(2).tolist()}")
 
 
 if __name__ == "__main__":

@@ -36,10 +36,12 @@ RUNS = {
 }
 # docs/accuracy.md says how these were set.
 BRIDGES = {
-    "tip3p": {"width": 0.933, "barrier": 8.0, "softening": 610.0, "cap": 2.5},
-    "spce": {"width": 0.937, "barrier": 8.0, "softening": 830.0, "cap": 2.5},
+    "tip3p": {"width": 0.96, "wall": 3.1, "donation": 153.0, "bias": 33.5},
+    "spce": {"width": 0.957, "wall": 3.1, "donation": 179.0, "bias": 33.5},
 }
-WIDTH_SLOPE = 0.00158  # Å/K, from 298.15 K
+SHARED = {"charge_width": 0.685, "barrier": 8.0, "cap": 2.5}
+# The power of the temperature: widths grow as thermal displacements, and the rest are energies.
+POWERS = {"width": 0.5, "charge_width": 0.5, "wall": -1, "donation": -1, "bias": -1}
 SPLITTING = 0.45
 EDGES = np.arange(2.0, 8.001, 0.05)
 
@@ -116,9 +118,9 @@ def state(model: str, temperature: float, seed: int, folder: Path) -> Solvent:
         f"{temperature:g} K: {solvent.density:.5f} per Å³, ε = {solvent.dielectric_constant:.1f}, "
         f"S(0) = {solvent.structure_factor_0:.4f}, χ² = {solvent.provenance['chi_squared']}"
     )
-    bridge = BRIDGES[model] | {
-        "width": BRIDGES[model]["width"] + WIDTH_SLOPE * (temperature - 298.15)
-    }
+    bridge = BRIDGES[model] | SHARED
+    for name, power in POWERS.items():
+        bridge[name] = round(bridge[name] * (temperature / 298.15) ** power, 5)
     return replace(solvent, bridge=bridge, provenance={**record, **solvent.provenance})
 
 

@@ -1,5 +1,7 @@
 """Derivatives by finite differences, and limits in closed form."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from hypothesis import given
@@ -12,6 +14,7 @@ from parallel_moz.functional.closures import closure_named
 from parallel_moz.functional.constraint import NumberConstraint
 from parallel_moz.functional.excess import Excess
 from parallel_moz.functional.ideal import ArrayIdeal, CompiledIdeal
+from parallel_moz.moments.harmonic_basis import HarmonicBasis
 from parallel_moz.solvers.driver import minimise
 from parallel_moz.solvers.monitor import Monitor
 from parallel_moz.space.grid import Grid
@@ -47,7 +50,14 @@ def constraint(grid, solvent):
     return term
 
 
-@pytest.mark.parametrize("make", [Excess, Bridge, constraint])
+def bridge_with(**constants):
+    return lambda grid, water: Bridge(grid, replace(water, bridge=water.bridge | constants))
+
+
+BRIDGES = [Bridge, bridge_with(softening=300.0), bridge_with(donation=0.0, bias=0.0)]
+
+
+@pytest.mark.parametrize("make", [Excess, *BRIDGES, constraint])
 def test_term_derivatives(grid, water, make):
     term, point = make(grid, water), grid.forward(noise(grid, 1, 0.2))
 
@@ -86,17 +96,51 @@ def test_ideal_derivatives(grid, water, name, kind):
     assert not evaluate(point)[1][:, :4].any()
 
 
-@given(st.sampled_from(CLOSURES), st.integers(0, 4), st.sampled_from([np.float32, np.float64]))
-def test_compiled_ideal_matches_matrix_products(name, order, dtype):
+@given(
+    st.sampled_from(CLOSURES),
+    st.integers(0, 4),
+    st.sampled_from([np.float32, np.float64]),
+    st.sampled_from([0.003, 0.01, 0.03, 0.3]),  # a weak field takes a path of its own
+)
+def test_compiled_ideal_matches_matrix_products(name, order, dtype, size):
     species, closure = load_solvent("tip3p", order).species[0], closure_named(name)
     shape = (2, species.basis.size, 3, 5, 7)
-    field, reaction = np.random.default_rng(order).normal(0, 0.3, shape).astype(dtype)
+    field, reaction = np.random.default_rng(order).normal(0, size, shape).astype(dtype)
     fast, slow = reaction.copy(), reaction.copy()
     allowed = 2e-5 if dtype is np.float32 else 1e-11
     energy = CompiledIdeal(species, closure, 9, 1).evaluate(field, fast)
     expected = ArrayIdeal(species, closure, 9).evaluate(field, slow)
     assert energy == pytest.approx(expected, rel=allowed, abs=allowed)
-    assert abs(fast - slow).max() < allowed * abs(slow).max()
+    assert abs(fast - slow).max() < allowed * max(abs(slow).max(), species.density / 10)
+
+
+@pytest.mark.parametrize("degree", [3, 7, 11])
+def test_compiled_ideal_needs_no_symmetry(water, degree):
+    random = np.random.default_rng(degree)
+    chiral = HarmonicBasis.spanning([random.normal(size=(1, n)) for n in (3, 3, 5, 7)])
+    species, closure = replace(water.species[0], basis=chiral), closure_named("capped")
+    field, fast = random.normal(0, 0.3, (2, chiral.size, 2, 3, 7))
+    slow = fast.copy()
+    CompiledIdeal(species, closure, degree, 1).evaluate(field, fast)
+    ArrayIdeal(species, closure, degree).evaluate(field, slow)
+    assert fast == pytest.approx(slow, abs=1e-10)
+
+
+def test_bridge_of_plane_waves(water):
+    """A density wave and a dipole wave, smoothed by hand."""
+    constants, k = water.bridge | {"softening": 40.0}, 2 * np.pi / 8
+    with Grid((4, 4, 32), (1.0, 1.0, 8.0), dtype=float) as grid:
+        z, excess = grid.axes()[2], grid.field(16)
+        excess[0], excess[2] = water.density * np.array([0.9 * np.cos(k * z), np.sin(k * z + 1)])
+        term = Bridge(grid, replace(water, bridge=constants))
+        value = term.add_gradient(grid.forward(excess), grid.spectrum(16))
+    y = 0.9 * np.cos(k * z) * np.exp(-((k * constants["width"]) ** 2) / 2)
+    smoothing = np.exp(-((k * constants["charge_width"]) ** 2) / 2)
+    x, q = np.minimum(y, 0), -water.multipoles[2] * k * np.cos(k * z + 1) * smoothing
+    surface = (1 + x) * (8 * (1 + x) * x**2 - 40 * q**2 + constants["bias"] * q)
+    surface -= constants["donation"] * np.maximum(q, 0) ** 2
+    density = water.hnc_pressure * y**3 + water.density * x**2 * surface
+    assert value == pytest.approx(8 * density.mean())
 
 
 def test_dipoles_follow_the_langevin_function():

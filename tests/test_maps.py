@@ -86,7 +86,7 @@ def test_a_map_lies_on_the_input_coordinates(result, stored, tmp_path, end):
     sigma, epsilon = solute.mixed_with(3.15, 0.152)
     ratio = (sigma / np.linalg.norm(points[..., None, :] - solute.positions, axis=-1)) ** 6
     wall, bulk = (4 * epsilon * (ratio**2 - ratio)).sum(axis=-1), result.solvent.density
-    assert values[wall > 1000].max() < 0.02 * bulk and values.min() >= 0
+    assert values[wall > 5000].max() < 0.02 * bulk and values.min() >= 0
     excess = (values - bulk).sum() * spacing.prod()
     assert excess == pytest.approx(field_of(result).integral(), abs=0.01)
     if end in ("dx", "mrc"):

@@ -60,7 +60,8 @@ def test_the_far_field_decays_with_the_debye_length(molar):
     slope, intercept = np.polyfit(radii, np.log(radii * potential), 1)
     debye, bjerrum = debye_and_bjerrum(result, molar)
     assert -1 / slope == pytest.approx(debye, rel=0.05)
-    assert math.exp(intercept) == pytest.approx(bjerrum, rel=0.1)
+    size = ION.sigma[0] / debye
+    assert math.exp(intercept) == pytest.approx(bjerrum * math.exp(size) / (1 + size), rel=0.1)
 
 
 def test_the_ions_in_a_wide_box_cancel_the_solute():

@@ -1,5 +1,6 @@
 """The solute's field against direct sums over atoms, images and wavevectors."""
 
+from dataclasses import replace
 from itertools import product
 
 import numpy as np
@@ -46,7 +47,7 @@ def field_of(solvent, splitting=None, charged=True):
 
 
 def test_lennard_jones_has_its_whole_tail(water):
-    values, spacing = field_of(water, charged=False)
+    values, spacing = field_of(replace(water, bridge={}), charged=False)
     assert np.isfinite(values).all()
     assert values[0, 0, 0, 0] <= CORE
     molecule = water.species[0].molecule
@@ -56,6 +57,20 @@ def test_lennard_jones_has_its_whole_tail(water):
         six = (sigma / np.linalg.norm(arms, axis=2)) ** 6
         energy = (4 * np.sqrt(epsilon) * (six**2 - six)).sum()
         assert -water.kt * values[0][node] == pytest.approx(energy, abs=3e-5)
+
+
+@pytest.mark.parametrize("depth", [0.5, 3.0])
+def test_the_bridge_lowers_only_the_foot_of_the_wall(water, depth):
+    bare, soft = (
+        field_of(replace(water, bridge=bridge), charged=False)[0][0]
+        for bridge in ({}, {"wall": depth})
+    )
+    assert (soft[bare >= 0] == bare[bare >= 0]).all()
+    wall = (bare < 0) & (bare > CORE)
+    assert wall.sum() > 100
+    gain = depth * (1 - np.exp(bare[wall] / depth)) ** 2
+    assert (soft - bare)[wall] == pytest.approx(gain, abs=1e-10)
+    assert (soft[wall] < bare[wall] / 2).all() and (soft[bare < 2 * CORE] <= CORE).all()
 
 
 def test_multipoles_converge_on_the_energy_of_point_charges():

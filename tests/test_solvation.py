@@ -8,6 +8,7 @@ import stress_solutes
 from scipy.spatial.transform import Rotation
 from support import QUICK
 
+import parallel_moz.calculation
 import parallel_moz.solvers.anderson
 from parallel_moz import (
     ConvergenceError,
@@ -16,8 +17,10 @@ from parallel_moz import (
     Solute,
     WarmStart,
     load_solute,
+    load_solvent,
     solvate,
 )
+from parallel_moz.functional.rough import rough_solvent
 
 EXACT = QUICK | {"precision": "double", "tol": 1e-7}
 
@@ -140,6 +143,24 @@ def test_an_ion_does_not_feel_the_box_or_the_splitting(name):
     assert split.free_energy == pytest.approx(small.free_energy, abs=0.005)
     screened = -small.solute.net_charge * (1 - 1 / small.solvent.dielectric_constant)
     assert small.excess_charge == pytest.approx(screened)
+
+
+def test_the_rough_guess_saves_steps_and_changes_no_result(monkeypatch):
+    peptide = load_solute("example:peptide")
+    bare = replace(peptide, charges=0 * peptide.charges)
+    guessed = solvate(bare, **QUICK)
+    monkeypatch.setattr(parallel_moz.calculation, "rough_solvent", lambda solvent: None)
+    plain = solvate(bare, **QUICK)
+    assert guessed.free_energy == pytest.approx(plain.free_energy, abs=2e-3)
+    assert guessed.evaluations < 0.7 * plain.evaluations
+
+
+@pytest.mark.parametrize("salt", [0.0, 0.5])
+def test_the_rough_liquid_has_the_same_structure_factor(salt):
+    water = load_solvent("tip3p", salt=salt)
+    rough = rough_solvent(water)
+    assert rough.size == 1
+    assert rough.response.values[:, 0, 0] == pytest.approx(water.response.values[:, 0, 0])
 
 
 def test_a_large_ion_follows_born():

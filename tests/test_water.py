@@ -9,9 +9,6 @@ from parallel_moz.solvent.storage import read_states
 from parallel_moz.units import COULOMB
 
 DIELECTRIC = {"tip3p": (97, 7), "spce": (68, 6)}
-# First peaks should lie within 0.1 Å, and volumes within 10% or 5 Å³. These miss that aim, as
-# docs/accuracy.md says; the wider bounds only keep them from getting worse.
-MISSES = {"methylamine": (0.2, 5), "water": (0.16, 5), "sodium": (0.13, 5), "chloride": (0.1, 15)}
 
 
 @pytest.fixture(params=DIELECTRIC)
@@ -77,8 +74,7 @@ def test_rigid_solutes_match_their_simulations(name):
     result, record = solvate(f"example:{name}"), rigid_references.reference(name)
     allowed = {"rel": 0.03} if abs(result.solute.net_charge) > 0.5 else {"abs": 0.5}
     assert result.free_energy == pytest.approx(record["free_energy"][0], **allowed)
-    distance, volume = MISSES.get(name, (0.1, 5))
     radius, _ = rigid_references.computed_peak(name, result)
-    assert radius == pytest.approx(rigid_references.simulated_peak(name)[0], abs=distance)
+    assert radius == pytest.approx(rigid_references.simulated_peak(name)[0], abs=0.1)
     simulated, _ = record["partial_molar_volume"]
-    assert result.partial_molar_volume == pytest.approx(simulated, rel=0.1, abs=volume)
+    assert result.partial_molar_volume == pytest.approx(simulated, rel=0.1, abs=5)

@@ -1,15 +1,16 @@
-"""The weighted-density bridge: what the quadratic excess term misses where the liquid is depleted.
+"""The weighted-density bridge: what the quadratic excess term misses near a surface.
 
-Under a Gaussian of the solvent's `width`, let x = n̄/n - 1 be the relative density and q = ρ̄/n the
-bound charge per molecule. Wherever x < 0,
+Under a Gaussian of the solvent's `width`, x = n̄/n - 1 is the relative density, and under one of
+its `charge_width`, q = ρ̄/n is the bound charge per molecule. With x₋ = min(x, 0), q₊ = max(q, 0),
 
-    βF_b = n ∫ [A x³ + B (1 + x)² x⁴ - K (1 + x) x² q²] dr.
+    βF_b = n ∫ {A x³ + x₋² [B (1 + x)² x² - K (1 + x) q² - K₊ q₊² + L (1 + x) q]} dr.
 
 A = 1 - n c(0)/2 cancels the pressure of the quadratic functional, so that a liquid at 1 bar nearly
 coexists with its vapour. B is the solvent's `barrier`; these two terms are those of Borgis and
-co-workers (doi 10.1063/5.0057506). K is its `softening`: a molecule at a surface has fewer
-neighbours to hinder it, and polarises more easily than the bulk kernel says. The bridge is of third
-order, so it leaves the linear response alone.
+co-workers (doi 10.1063/5.0057506). A molecule at a surface has fewer neighbours to hinder it, and
+polarises more easily than the bulk kernel says: either way by K, the `softening`, or only to give a
+hydrogen bond by K₊, the `donation`. L, the `bias`, is the surface's own preference for one sign.
+The bridge is of third order, so it leaves the linear response alone.
 """
 
 from __future__ import annotations
@@ -28,25 +29,30 @@ class Bridge:
     name = "bridge"
 
     def __init__(self, grid: Grid, solvent: Solvent) -> None:
-        self.grid, self._density, constants = grid, solvent.density, solvent.bridge
+        self.grid, constants = grid, solvent.bridge
         pressure = solvent.hnc_pressure / solvent.density
-        softening = constants.get("softening", 0.0)
-        self._coefficients = (pressure, float(constants["barrier"]), float(softening))
+        polar = [constants.get(name, 0.0) for name in ("softening", "donation", "bias")]
+        self._coefficients = solvent.density * np.array([pressure, constants["barrier"], *polar])
 
         # Each weighted density is Σ (-i)^l form(k) F over some of the moments.
         _, l, m = moment_indices(solvent.degrees)
-        gaussian = np.exp(-((grid.wavenumbers * constants["width"]) ** 2) / 2) / solvent.density
+        gaussian, charge_gaussian = (
+            np.exp(-((grid.wavenumbers * width) ** 2) / 2) / solvent.density
+            for width in (constants["width"], constants.get("charge_width", constants["width"]))
+        )
         numbers = np.array(solvent.numbers, np.int32)
         multipoles = solvent.multipoles
-        bound = np.flatnonzero(multipoles * l * softening).astype(np.int32)
+        bound = np.flatnonzero(multipoles * l * any(polar)).astype(np.int32)
         forms = solid_harmonics(int(l.max()), grid.wavevectors)[(l * l + l + m)[bound]]
         for form, index in zip(forms, bound, strict=True):
-            form *= gaussian * float(multipoles[index] / odd_factorial(l[index]))
+            form *= charge_gaussian * float(multipoles[index] / odd_factorial(l[index]))
         self._forms = [
             (len(numbers), numbers, l[numbers], np.array([gaussian] * len(numbers), grid.dtype)),
             (len(bound), bound, l[bound], forms),
         ]
-        self._spectra, self._weighted, self._work = grid.spectrum(2), grid.field(2), grid.field(2)
+        self._forms = self._forms[: 2 if len(bound) else 1]  # with no charge, q stays zero
+        self._spectra = grid.spectrum(len(self._forms))
+        self._weighted, self._work = grid.field(2), grid.field(2)
 
     def _contract(self, moments: np.ndarray, adjoint: bool) -> None:
         for form, spectrum in zip(self._forms, self._spectra, strict=True):
@@ -55,15 +61,14 @@ class Bridge:
 
     def _weigh(self, moments: np.ndarray, out: np.ndarray) -> None:
         self._contract(moments, adjoint=False)
-        self.grid.backward(self._spectra, out)
+        self.grid.backward(self._spectra, out[: len(self._forms)])
 
     def _differentiate(self, order: int) -> float:
-        coefficients = (self._density * value for value in self._coefficients)
-        arguments = (order, self._work[0].size, *coefficients, self._weighted, self._work)
+        arguments = (order, self._work[0].size, self._coefficients, self._weighted, self._work)
         return native.call("bridge", self.grid.dtype, *arguments)
 
     def _add_work(self, out: np.ndarray) -> None:
-        self.grid.forward(self._work, self._spectra)
+        self.grid.forward(self._work[: len(self._forms)], self._spectra)
         self._contract(out, adjoint=True)
 
     def add_gradient(self, excess: np.ndarray, out: np.ndarray) -> float:

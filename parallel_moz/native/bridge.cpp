@@ -7,24 +7,29 @@ template <class T, bool Adjoint>
 void contract(long waves, long count, const int32_t *index, const int32_t *degree, const T *forms,
               T *moments, T *scalar)
 {
-    if (!Adjoint) memset(scalar, 0, 2 * waves * sizeof(T));
-    for (long c = 0; c < count; c++) {
-        const int quarter = (Adjoint ? degree[c] : -degree[c]) & 3;
-        const T re = (quarter == 0) - (quarter == 2), im = (quarter == 1) - (quarter == 3);
-        T *moment = moments + 2 * waves * index[c];
-        const T *__restrict form = forms + c * waves, *__restrict from = Adjoint ? scalar : moment;
-        T *__restrict to = Adjoint ? moment : scalar;
-        for (long k = 0; k < waves; k++) {
-            to[2 * k] += form[k] * (re * from[2 * k] - im * from[2 * k + 1]);
-            to[2 * k + 1] += form[k] * (re * from[2 * k + 1] + im * from[2 * k]);
+    constexpr long SPAN = 2048;  // the scalar's part stays in the cache
+    for (long p = 0; p < waves; p += SPAN) {
+        const long size = smaller(SPAN, waves - p);
+        if (!Adjoint) memset(scalar + 2 * p, 0, 2 * size * sizeof(T));
+        for (long c = 0; c < count; c++) {
+            const int quarter = (Adjoint ? degree[c] : -degree[c]) & 3;
+            const T re = (quarter == 0) - (quarter == 2), im = (quarter == 1) - (quarter == 3);
+            T *moment = moments + 2 * (waves * index[c] + p), *part = scalar + 2 * p;
+            const T *__restrict form = forms + c * waves + p, *__restrict from = Adjoint ? part : moment;
+            T *__restrict to = Adjoint ? moment : part;
+            for (long k = 0; k < size; k++) {
+                to[2 * k] += form[k] * (re * from[2 * k] - im * from[2 * k + 1]);
+                to[2 * k + 1] += form[k] * (re * from[2 * k + 1] + im * from[2 * k]);
+            }
         }
     }
 }
 
 // `at` and `io` hold x and then q. Order 0 puts b in the first half of `io` and returns its sum;
 // order 1 puts its gradient there and returns the same sum; order 2 multiplies `io` by its Hessian.
-template <class T, int Order> double polynomial(long points, T a, T b, T k, const T *at, T *io)
+template <class T, int Order> double polynomial(long points, const double *c, const T *at, T *io)
 {
+    const T a = c[0], b = c[1], k = c[2], donation = c[3], bias = c[4];
     constexpr long SPAN = 256;
     double sum[8] = {};
     for (long p = 0; p < points; p += SPAN) {
@@ -32,19 +37,24 @@ template <class T, int Order> double polynomial(long points, T a, T b, T k, cons
         const T *__restrict xs = at + p, *__restrict qs = at + points + p;
         T *__restrict first = io + p, *__restrict second = io + points + p, values[SPAN] = {};
         for (long i = 0; i < count; i++) {
-            const T x = smaller(xs[i], T(0)), q = qs[i], layer = -k * x * x * (1 + x);
-            const T slope = -k * x * (2 + 3 * x);
-            values[i] = x * x * x * (a + b * x * (1 + x) * (1 + x)) + layer * q * q;
+            const T y = xs[i], x = smaller(y, T(0)), q = qs[i], plus = larger(q, T(0));
+            // The charge's part is layer(x) both(q) + x^2 one(q).
+            const T layer = x * x * (1 + x), slope = x * (2 + 3 * x);
+            const T both = q * (bias - k * q), one = -donation * plus * plus;
+            const T both_q = bias - 2 * k * q, one_q = -2 * donation * plus;
+            values[i] = a * y * y * y + layer * (b * layer + both) + x * x * one;
             if (Order == 0) first[i] = values[i];
             if (Order == 1) {
-                first[i] = x * x * (3 * a + b * x * (4 + x * (10 + 6 * x))) + slope * q * q;
-                second[i] = 2 * layer * q;
+                first[i] = 3 * a * y * y + slope * (2 * b * layer + both) + 2 * x * one;
+                second[i] = layer * both_q + x * x * one_q;
             }
             if (Order == 2) {
-                const T xx = x * (6 * a + b * x * (12 + x * (40 + 30 * x))) -
-                             (x < 0 ? k : 0) * (2 + 6 * x) * q * q;
+                const T depleted = (2 + 6 * x) * (2 * b * layer + both) + 2 * one;
+                const T xx = 6 * a * y + 2 * b * slope * slope + (x < 0 ? depleted : 0);
+                const T xq = slope * both_q + 2 * x * one_q;
+                const T qq = -2 * (k * layer + (q > 0 ? donation : 0) * x * x);
                 const T dx = first[i], dq = second[i];
-                first[i] = xx * dx + 2 * slope * q * dq, second[i] = 2 * (slope * q * dx + layer * dq);
+                first[i] = xx * dx + xq * dq, second[i] = xq * dx + qq * dq;
             }
         }
         for (long i = 0; i < SPAN; i += 8)
@@ -61,10 +71,9 @@ template <class T, int Order> double polynomial(long points, T a, T b, T k, cons
         auto run = adjoint ? contract<T, true> : contract<T, false>;                               \
         return run(waves, count, index, degree, forms, moments, scalar), 0;                        \
     }                                                                                              \
-    EXPORT double bridge_##S(long order, long points, double a, double b, double k, const T *at,   \
-                             T *io)                                                                \
+    EXPORT double bridge_##S(long order, long points, const double *constants, const T *at, T *io) \
     {                                                                                              \
         auto run = order == 0 ? polynomial<T, 0> : order == 1 ? polynomial<T, 1> : polynomial<T, 2>; \
-        return run(points, a, b, k, at, io);                                                       \
+        return run(points, constants, at, io);                                                     \
     }
 BOTH_PRECISIONS(DEFINE)

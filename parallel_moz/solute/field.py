@@ -14,7 +14,8 @@ from parallel_moz.solute.mesh import Mesh
 from parallel_moz.solute.model import Solute
 from parallel_moz.solute.off_centre import OffCentre
 from parallel_moz.solute.placement import Placement
-from parallel_moz.solvent.model import Solvent
+from parallel_moz.solute.soft_wall import SoftWall
+from parallel_moz.solvent.model import Solvent, Species
 from parallel_moz.space.grid import Grid
 from parallel_moz.units import COULOMB
 
@@ -51,12 +52,7 @@ class SoluteField:
         self.isolation: Isolation | None = None
         boundary = CellCharge if placement.periodic else Atmosphere
         self.atmosphere = boundary(grid, solvent) if solvent.ions else None
-        self.walls: list[LennardJones | OffCentre] = [
-            LennardJones(self.mesh, solute, self.positions, one.molecule, solvent.kt)
-            if one.molecule.is_centred
-            else OffCentre(self.mesh, solute, self.positions, one, solvent.kt, quadrature)
-            for one in solvent.species
-        ]
+        self.walls = [self._wall(one, quadrature) for one in solvent.species]
         for wall, index in zip(self.walls, solvent.numbers, strict=True):
             number = self.values[index]
             wall.add_to(number)
@@ -64,6 +60,14 @@ class SoluteField:
                 points = placement.to_user(np.stack(np.broadcast_arrays(*grid.axes()), axis=-1))
                 number -= np.minimum(extra(points) / solvent.kt, -2 * CORE)
             number[number <= CORE] = 100 * CORE
+
+    def _wall(self, species: Species, quadrature: int | None) -> LennardJones | OffCentre:
+        atoms, kt = (self.mesh, self.solute, self.positions), self.solvent.kt
+        if not species.molecule.is_centred:
+            return OffCentre(*atoms, species, kt, quadrature)
+        if (depth := self.solvent.bridge.get("wall")) and not species.is_ion:
+            return SoftWall(*atoms, species.molecule, kt, depth)
+        return LennardJones(*atoms, species.molecule, kt)
 
     @property
     def is_polar(self) -> bool:
@@ -103,8 +107,12 @@ class SoluteField:
             energy += self.isolation.lattice  # which is quadratic
         if self.atmosphere:
             energy += kt * self.atmosphere.solute_energy(moments)
-        posed = (wall for wall in self.walls if isinstance(wall, OffCentre))
-        return energy - kt * sum(grid.inner(wall.penalties, wall.populations) for wall in posed)
+        for wall, index in zip(self.walls, self.solvent.numbers, strict=True):
+            if isinstance(wall, OffCentre):
+                energy -= kt * grid.inner(wall.penalties, wall.populations)
+            elif isinstance(wall, SoftWall):
+                energy -= kt * wall.nonlinear_part(moments[index])
+        return energy
 
     def forces(self, moments: np.ndarray) -> np.ndarray:
         """-∂ΔG/∂position (atoms, 3) in kcal/mol/Å, in the user's frame. Collective.

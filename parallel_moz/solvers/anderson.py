@@ -11,19 +11,25 @@ from parallel_moz.solvers.monitor import Monitor
 
 MIXING = 0.35
 DEPTH = 7
-_PATIENCE = 30  # evaluations without a smaller residual
+# It has stalled after this many evaluations without this factor on the residual.
+_PATIENT, _HASTY = (30, 0.95), (10, 0.6)
 _RESTARTS = 5
 
 
-def anderson(monitor: Monitor, x: np.ndarray, depth: int = DEPTH) -> bool:
-    """Iterate x in place. If it stalls, leave the lowest point in x and return False."""
+def anderson(monitor: Monitor, x: np.ndarray, depth: int = DEPTH, *, hasty: bool = False) -> bool:
+    """Iterate x in place. If it stalls, leave the lowest point in x and return False.
+
+    Mixing seeks a small residual, so it lingers where a minimum has just vanished. If another
+    solver can take over, `hasty` gives up as soon as progress is slow.
+    """
     problem = monitor.problem
     # Each slot holds a preconditioned residual, and the point that a plain step would reach.
     steps, targets, (best,) = problem.vectors(depth), problem.vectors(depth), problem.vectors(1)
     gram, best[...] = np.zeros((depth, depth)), x
     mixing, stored, restarts, idle = MIXING, 0, 0, 0
     least = residual_at_best = math.inf
-    while restarts <= _RESTARTS and idle < _PATIENCE:
+    patience, gain = _HASTY if hasty else _PATIENT
+    while restarts <= _RESTARTS and idle < patience:
         slot = stored % depth
         step = monitor.evaluate("anderson", x, steps[slot])
         if step.residual <= monitor.tolerance:
@@ -31,7 +37,7 @@ def anderson(monitor: Monitor, x: np.ndarray, depth: int = DEPTH) -> bool:
             if step.energy <= monitor.lowest + 0.05 + problem.noise(step.energy):
                 return True
             break
-        least, idle = min(least, step.residual), 0 if step.residual < 0.95 * least else idle + 1
+        least, idle = (step.residual, 0) if step.residual < gain * least else (least, idle + 1)
         if monitor.is_lowest(step):
             best[...], residual_at_best = x, step.residual
         elif not step.residual < 10 * residual_at_best:

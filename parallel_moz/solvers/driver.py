@@ -2,13 +2,20 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
+from functools import partial
+
 import numpy as np
 
 from parallel_moz.solvers.anderson import anderson
 from parallel_moz.solvers.monitor import Monitor
 from parallel_moz.solvers.newton import newton
 
-_SEQUENCES = {"auto": (anderson, newton), "anderson": (anderson,), "newton": (newton,)}
+_SEQUENCES: dict[str, list[Callable[[Monitor, np.ndarray], bool]]] = {
+    "auto": [partial(anderson, hasty=True), newton],
+    "anderson": [anderson],
+    "newton": [newton],
+}
 _SINGLE_PRECISION_FLOOR = 2e-5
 
 

@@ -75,7 +75,7 @@ def newton(monitor: Monitor, x: np.ndarray) -> bool:
             there = monitor.evaluate("newton", trial, residual)
             if there.energy <= here.energy + 1e-4 * length * slope + noise:
                 break
-            length /= 2
+            length /= 2 if there.residual < 100 * here.residual else 8
         else:
             return False
         helped = there.energy < here.energy - noise or there.residual < 0.9 * least
