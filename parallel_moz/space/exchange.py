@@ -12,16 +12,21 @@ from typing import Any
 
 import numpy as np
 
+from parallel_moz.space.yielding import wait_politely
+
 _FOLDER = "/dev/shm"
 
 
 class Exchange:
-    """Fill each peer's `outbox`, `deliver` them all, and read each peer's `inbox`.
+    """Fill each peer's `outbox`, `send` them all, `wait`, and read each peer's `inbox`.
 
-    No block is longer than `largest`. Making one is collective, and so is `deliver`.
+    No block is longer than `largest`. Making one is collective, and so is `send`. If `polite`, a
+    rank gives up its processor while it waits.
     """
 
-    def __init__(self, comm: Any, largest: int, dtype: np.dtype) -> None:
+    def __init__(self, comm: Any, largest: int, dtype: np.dtype, polite: bool = False) -> None:
+        self._polite = polite
+        self._request: Any = None
         self._comm, self._rank, self._size = comm, comm.Get_rank(), comm.Get_size()
         self.peers = [(self._rank + step) % self._size for step in range(1, self._size)]
         shape = (2, len(self.peers), largest)
@@ -40,16 +45,22 @@ class Exchange:
             return self._shared[peer][1 - self._turn, self._slot(peer, self._rank)]
         return self._boxes[1, self._slot(self._rank, peer)]
 
-    def deliver(self, sent: Sequence[int], received: Sequence[int]) -> None:
+    def send(self, sent: Sequence[int], received: Sequence[int]) -> None:
         """The arguments count the values for each rank, and from it. One's own are left out."""
         if self._shared:
-            self._turn = 1 - self._turn
-            self._comm.Barrier()
+            self._turn, self._request = 1 - self._turn, self._comm.Ibarrier()
         elif self.peers:
             slots = np.array([self._slot(self._rank, rank) for rank in range(self._size)])
             is_peer, starts = slots < len(self.peers), slots * self._boxes.shape[2]
             sides = zip(self._boxes, (sent, received), strict=True)
-            self._comm.Alltoallv(*([box, (is_peer * n, is_peer * starts)] for box, n in sides))
+            messages = ([box, (is_peer * counts, is_peer * starts)] for box, counts in sides)
+            self._request = self._comm.Ialltoallv(*messages)
+
+    def wait(self) -> None:
+        if self.peers and self._polite:
+            wait_politely(self._request)
+        elif self.peers:
+            self._request.Wait()
 
 
 def _shared_arrays(comm: Any, shape: tuple[int, ...], dtype: np.dtype) -> list[np.ndarray] | None:

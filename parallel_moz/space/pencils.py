@@ -15,7 +15,6 @@ from parallel_moz.space.team import Team
 from parallel_moz.space.transforms import Visitor, whole_rows
 from parallel_moz.space.transposition import Transposition
 from parallel_moz.space.wisdom import remembered_plans
-from parallel_moz.space.yielding import Yielding
 
 # Moments share one all-to-all up to this many points a rank. More would fall out of the cache.
 _BATCH_POINTS = 500_000
@@ -52,7 +51,6 @@ class PencilTransform:
                 layouts[-1][2].insert(0, axis)
                 continue
             layouts.append((pencil.subshape, spectral, [axis]))
-            line = Yielding(line) if team.oversubscribed else line
             cuts.append((line, axis, joined, split))
         self.spectral_slices = tuple(spectral_slices)
         label = "-".join(map(str, (*shape, *process_grid, threads)))
@@ -65,7 +63,9 @@ class PencilTransform:
         self._before = [self._buffer(stage.fwd.output_array) for stage in self._stages[:-1]]
         self._after = [self._buffer(stage.fwd.input_array) for stage in self._stages[1:]]
         sides = zip(cuts, self._before, self._after, strict=True)
-        self._transpositions = [Transposition(*cut, before, after) for cut, before, after in sides]
+        self._transpositions = [
+            Transposition(*cut, before, after, team.oversubscribed) for cut, before, after in sides
+        ]
         self.row_starts = whole_rows(self._stages[-1].fwd.output_array.shape)
 
     def _buffer(self, planned: np.ndarray) -> np.ndarray:

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import numpy as np
-from mpi4py import MPI
 
 from parallel_moz import native
 from parallel_moz.space.exchange import Exchange
@@ -12,7 +11,6 @@ from parallel_moz.space.stages import Stage, blocks, execute
 from parallel_moz.space.team import Team
 from parallel_moz.space.transforms import Visitor
 from parallel_moz.space.wisdom import remembered_plans
-from parallel_moz.space.yielding import Yielding
 
 
 class SlabTransform:
@@ -20,7 +18,8 @@ class SlabTransform:
 
     Only the first `depths[j]` values of k_z are wanted at the j-th k_y. The other lines, over a
     fifth of them, are neither sent nor transformed. Values of k_y are dealt to the ranks like
-    cards, so that each gets its share of the band.
+    cards, so that each gets its share of the band. While one moment is on its way, the next is
+    transformed.
     """
 
     name = "fftw"
@@ -50,39 +49,48 @@ class SlabTransform:
         self._runs = [runs[:, one].reshape(-1, 2).copy() for one in hands]
         self._blocks = [self._lines.fwd.input_array[cut].reshape(-1) for cut in cuts]
         self._counts = [int(r[:, 1].sum()) for r in self._runs], [b.size for b in self._blocks]
-        comm = Yielding(team.comm) if team.oversubscribed else team.comm or MPI.COMM_SELF
-        self._exchange = Exchange(comm, max(map(max, self._counts)), spectral)
+        largest = max(map(max, self._counts))
+        self._exchange = Exchange(team.comm, largest, spectral, team.oversubscribed)
 
     def _move(self, way: str, rank: int, block: np.ndarray) -> None:
         runs, planes = self._runs[rank], self._planes.fwd.output_array
         native.call(way, planes.dtype, len(runs), runs, 1.0, 1.0, planes, block)
 
     def forward(self, fields: np.ndarray, take: Visitor) -> None:
-        exchange = self._exchange
-        for index, field in enumerate(fields):
-            self._planes.fwd(field)
-            for peer in exchange.peers:
-                self._move("pack", peer, exchange.outbox(peer))
-            self._move("pack", self._rank, self._blocks[self._rank])
-            exchange.deliver(*self._counts)
-            for peer in exchange.peers:
-                self._blocks[peer][:] = exchange.inbox(peer)[: self._blocks[peer].size]
-            take(index, self._lines.fwd())
+        exchange, count = self._exchange, len(fields)
+        for index in range(count + 1):
+            if index < count:
+                self._planes.fwd(fields[index])
+            if index:
+                exchange.wait()
+                for peer in exchange.peers:
+                    self._blocks[peer][:] = exchange.inbox(peer)[: self._blocks[peer].size]
+                take(index - 1, self._lines.fwd())
+            if index < count:
+                for peer in exchange.peers:
+                    self._move("pack", peer, exchange.outbox(peer))
+                exchange.send(*self._counts)
+                self._move("pack", self._rank, self._blocks[self._rank])
 
     def backward(self, give: Visitor, fields: np.ndarray) -> None:
-        exchange, lines, planes = self._exchange, self._lines.bck, self._planes.bck
-        for index, field in enumerate(fields):
-            lines.input_array.view(np.uint8).fill(0)
-            give(index, lines.input_array)
-            lines()
-            for peer in exchange.peers:
-                exchange.outbox(peer)[: self._blocks[peer].size] = self._blocks[peer]
-            planes.input_array.view(np.uint8).fill(0)
-            self._move("unpack", self._rank, self._blocks[self._rank])
-            exchange.deliver(*reversed(self._counts))
-            for peer in exchange.peers:
-                self._move("unpack", peer, exchange.inbox(peer))
-            execute(planes, planes.input_array, field)
+        exchange, count = self._exchange, len(fields)
+        lines, planes = self._lines.bck, self._planes.bck
+        for index in range(count + 1):
+            if index < count:
+                lines.input_array.view(np.uint8).fill(0)
+                give(index, lines.input_array)
+                lines()
+            if index:
+                exchange.wait()
+                for peer in exchange.peers:
+                    self._move("unpack", peer, exchange.inbox(peer))
+                execute(planes, planes.input_array, fields[index - 1])
+            if index < count:
+                for peer in exchange.peers:
+                    exchange.outbox(peer)[: self._blocks[peer].size] = self._blocks[peer]
+                exchange.send(*reversed(self._counts))
+                planes.input_array.view(np.uint8).fill(0)
+                self._move("unpack", self._rank, self._blocks[self._rank])
 
     def close(self) -> None:
         pass

@@ -26,12 +26,13 @@ class Transposition:
         split: Sequence[slice],
         before: np.ndarray,
         after: np.ndarray,
+        polite: bool = False,
     ) -> None:
         self._rank = comm.Get_rank()
         self._before = [(slice(None),) * (axis + 2) + (part,) for part in split]
         self._after = [(slice(None),) * (axis + 1) + (part,) for part in joined]
         blocks = [before[place] for place in self._before] + [after[place] for place in self._after]
-        self._exchange = Exchange(comm, max(block.size for block in blocks), before.dtype)
+        self._exchange = Exchange(comm, max(block.size for block in blocks), before.dtype, polite)
 
     def forward(self, before: np.ndarray, after: np.ndarray) -> None:
         self._move([before[place] for place in self._before], [after[at] for at in self._after])
@@ -44,8 +45,9 @@ class Transposition:
         for peer in exchange.peers:
             block = sources[peer]
             exchange.outbox(peer)[: block.size].reshape(block.shape)[...] = block
+        exchange.send([block.size for block in sources], [block.size for block in targets])
         targets[self._rank][...] = sources[self._rank]
-        exchange.deliver([block.size for block in sources], [block.size for block in targets])
+        exchange.wait()
         for peer in exchange.peers:
             block = targets[peer]
             block[...] = exchange.inbox(peer)[: block.size].reshape(block.shape)

@@ -23,7 +23,7 @@ def is_oversubscribed(comm: Any) -> bool:
 
 
 class Yielding:
-    """A communicator whose Barrier, Allreduce and Alltoallv wait politely."""
+    """A communicator whose Allreduce waits politely."""
 
     def __init__(self, comm: Any) -> None:
         self._comm = comm
@@ -31,16 +31,11 @@ class Yielding:
     def __getattr__(self, name: str) -> Any:
         return getattr(self._comm, name)
 
-    def Barrier(self) -> None:
-        _wait(self._comm.Ibarrier())
-
     def Allreduce(self, *arguments: Any) -> None:
-        _wait(self._comm.Iallreduce(*arguments))
-
-    def Alltoallv(self, *arguments: Any) -> None:
-        _wait(self._comm.Ialltoallv(*arguments))
+        wait_politely(self._comm.Iallreduce(*arguments))
 
 
-def _wait(request: Any) -> None:
+def wait_politely(request: Any) -> None:
+    """Wait for an MPI request."""
     while not request.Test():
         os.sched_yield()

@@ -38,6 +38,7 @@ def test_each_peer_gets_its_block(trouble, monkeypatch, tmp_path):
         wanted = [block(peer, comm.rank, turn) for peer in range(comm.size)]
         for peer in exchange.peers:
             exchange.outbox(peer)[: len(sent[peer])] = sent[peer]
-        exchange.deliver([len(one) for one in sent], [len(one) for one in wanted])
+        exchange.send([len(one) for one in sent], [len(one) for one in wanted])
+        exchange.wait()
         for peer in exchange.peers:
             assert (exchange.inbox(peer)[: len(wanted[peer])] == wanted[peer]).all()
