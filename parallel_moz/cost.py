@@ -41,14 +41,16 @@ class Cost:
 
 
 def typical_evaluations(points: int) -> float:
-    """Of both solves, for a solute that fills its box."""
-    return 30 + 50 * max(0.0, math.log10(points / 3e4))
+    """Of both solves, with the first guess as full steps of equal cost, for a solute that fills its box."""
+    return 30 + 35 * max(0.0, math.log10(points / 3e4))
 
 
 def traffic(local_bytes: float, moments: int, process_grid: tuple[int, int]) -> tuple[float, int]:
     """The bytes and messages that a rank sends in one evaluation, given its bytes of one moment."""
     transforms = 2 * moments + _BRIDGE_TRANSFORMS
     leaving = sum(1 - 1 / ranks for ranks in process_grid)
+    if process_grid[1] == 1:  # slabs send only the lines that cross the band
+        leaving *= math.pi / 4
     return transforms * local_bytes * leaving, transforms * (sum(process_grid) - 2)
 
 
@@ -59,14 +61,13 @@ def estimate(shape: Shape, moments: int, ranks: int, settings: Settings) -> Cost
     local = math.ceil(shape[0] / rows) * math.ceil(shape[1] / columns) * shape[2]
     # Where k_z is split, the ranks with small k_z hold more of the band.
     band = _BAND * (3 - 1 / columns**2) / 2
-    fields, spectra = 2, 4 + 2 * DEPTH
+    fields, spectra = 2, 3 + 2 * DEPTH
     if settings.solver == "newton":
-        fields, spectra = 3, 11
+        fields, spectra = 3, 10
     if settings.thermo:
         fields, spectra = fields + 3, spectra + 3
-    small_arrays = (
-        22 * width + 16 * band
-    )  # the bridge's fields, wavevectors, the transform's buffers
+    # The bridge's fields, the wavevectors and the transform's buffers.
+    small_arrays = 22 * width + 16 * band
     memory = local * (width * moments * (fields + band * (spectra + 0.5)) + small_arrays)
 
     points = math.prod(shape)
