@@ -37,6 +37,7 @@ from parallel_moz.space.team import Team
 _SCREENED_SPLITTING = 0.75
 _MULTIPLIER_STEPS = 25
 _ROUGH_TOLERANCE, _ROUGH_STEPS = 1e-2, 400
+_DRY = 0.95  # of the molecules that the box would hold with no solute
 
 
 class StateStore(Protocol):
@@ -176,9 +177,22 @@ class Calculation:
         energy = self._minimise(stage, tolerance)
         if self.constraint:
             energy = self._fix_number(self.constraint, stage, tolerance, energy)
+        if self._has_dried(self.functional):
+            raise ConvergenceError(
+                f"the {stage} solve emptied the whole box, as the liquid is close to boiling and "
+                "too little of it surrounds the solute: raise the buffer"
+            )
         if self.store:
             self.store.update(stage, self.grid, self.reaction, True)
         return self.solvent.kt * energy + self.field.correction
+
+    def _has_dried(self, functional: Functional) -> bool:
+        """Whether the last evaluation was of the vapour, which the bridge makes a minimum too."""
+        is_bridged = self.settings.bridge and self.solvent.bridge
+        if not is_bridged or self.settings.periodic or self.constraint or self.extra:
+            return False
+        bulk = functional.solvent.species[0].density * self.grid.volume
+        return bool(functional.excess_numbers()[0] < -_DRY * bulk)
 
     def _guess_roughly(self, stage: str) -> None:
         """Solve for the number density alone. These steps are not counted as evaluations."""
@@ -195,6 +209,8 @@ class Calculation:
         with suppress(ConvergenceError):  # it is still a guess
             monitor = Monitor(functional, stage, tolerance, _ROUGH_STEPS, observe)
             minimise(monitor, self.reaction[:1])
+        if self._has_dried(functional):
+            self.reaction[...] = 0
 
     def _minimise(self, stage: str, tolerance: float) -> float:
         def observe(step: Step, reaction: np.ndarray) -> None:

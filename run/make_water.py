@@ -31,7 +31,7 @@ from engine import LIQUIDS  # noqa: E402
 
 # Temperature (K) and length (ns) of each simulation. The first is the default state.
 RUNS = {
-    "tip3p": {298.15: 4.05, 280.0: 1.0, 320.0: 1.0},
+    "tip3p": {298.15: 4.05, 280.0: 2.0, 320.0: 2.5},
     "spce": {298.15: 3.0},
 }
 # docs/accuracy.md says how these were set.
@@ -40,8 +40,8 @@ BRIDGES = {
     "spce": {"width": 0.957, "wall": 3.1, "donation": 179.0, "bias": 33.5},
 }
 SHARED = {"charge_width": 0.685, "barrier": 8.0, "cap": 2.5}
-# The power of the temperature: widths grow as thermal displacements, and the rest are energies.
-POWERS = {"width": 0.5, "charge_width": 0.5, "wall": -1, "donation": -1, "bias": -1}
+# The power of the temperature: the width grows as a thermal displacement, the rest are energies.
+POWERS = {"width": 0.5, "wall": -1, "donation": -1, "bias": -1}
 SPLITTING = 0.45
 EDGES = np.arange(2.0, 8.001, 0.05)
 

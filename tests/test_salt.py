@@ -121,6 +121,12 @@ def test_derivatives_and_the_energy_map(cell):
     assert newton.free_energy == pytest.approx(result.free_energy, abs=1e-6)
 
 
+def test_strong_salt_hardly_changes_a_neutral_solute():
+    pure, salted = (solvate("example:ethanol", salt=molar) for molar in (0, 1))
+    assert salted.free_energy == pytest.approx(pure.free_energy, abs=0.3)
+    assert -0.6 < salted.excess_numbers["Cl-"] < 0.3
+
+
 def test_a_nucleic_acid_gathers_cations():
     helix, gathered = stress_solutes.nucleic_acid(3), []
     for molar in (0.15, 1.0):

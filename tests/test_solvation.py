@@ -157,10 +157,21 @@ def test_the_rough_guess_saves_steps_and_changes_no_result(monkeypatch):
 
 @pytest.mark.parametrize("salt", [0.0, 0.5])
 def test_the_rough_liquid_has_the_same_structure_factor(salt):
-    water = load_solvent("tip3p", salt=salt)
-    rough = rough_solvent(water)
+    water, rough = load_solvent("tip3p"), rough_solvent(load_solvent("tip3p", salt=salt))
+    k, close = np.arange(0.1, 6, 0.1), 0.2 * salt + 1e-9  # salt displaces some water
     assert rough.size == 1
-    assert rough.response.values[:, 0, 0] == pytest.approx(water.response.values[:, 0, 0])
+    assert rough.structure_factor_0 == pytest.approx(water.structure_factor_0, rel=close)
+    assert rough.response.at(k)[:, 0, 0] == pytest.approx(water.response.at(k)[:, 0, 0], rel=close)
+
+
+def test_a_box_that_dries_out_is_no_result(ethanol):
+    class Vapour(WarmStart):
+        def restore(self, stage, grid, reaction):
+            reaction[0, grid.uniform] = -8 * grid.volume**0.5
+            return True
+
+    with pytest.raises(ConvergenceError, match="emptied the whole box"):
+        solvate(ethanol, store=Vapour(), **QUICK)
 
 
 def test_a_large_ion_follows_born():

@@ -18,16 +18,20 @@ from parallel_moz.solvent.model import Solvent
 
 @lru_cache(maxsize=8)
 def rough_solvent(solvent: Solvent) -> Solvent | None:
-    """The first species with its structure factor and no more; None if that is no likeness."""
+    """The first species with its structure factor and no more; None if that is no likeness.
+
+    Ions are held still: their uniform fluctuations are no compressibility.
+    """
     first, *others = solvent.species
     is_alone = not first.is_ion and all(one.is_ion for one in others)
     if not (is_alone and first.molecule.is_centred and first.basis.size > 1):
         return None
-    response = solvent.response
+    direct, own, ideal = solvent.direct, solvent.blocks[0], 1 / first.density
     values, uniform = (
-        1 / first.density - 1 / q[..., :1, :1] for q in (response.values, response.uniform)
+        ideal - 1 / np.linalg.inv(ideal * np.eye(own.stop) - c[..., own, own])[..., :1, :1]
+        for c in (direct.values, direct.uniform)
     )
     molecule = replace(first.molecule, charges=np.zeros_like(first.molecule.charges))
     species = replace(first, molecule=molecule, basis=HarmonicBasis.spanning([]))
-    kernel = RadialKernel((0,), response.wavenumbers, values, uniform)
+    kernel = RadialKernel((0,), direct.wavenumbers, values, uniform)
     return replace(solvent, species=(species,), short_range=kernel)

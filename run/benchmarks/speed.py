@@ -56,12 +56,12 @@ def protein(freesolv: Path, peer: Peer) -> Iterator[Row]:
 
 
 def ranks(freesolv: Path, peer: Peer) -> Iterator[Row]:
-    stem, runs, start_up = peer.protein(), {}, {}
-    for count in (1, 2, 4):
-        attempts = [solvate(stem, ranks=count) for _ in range(2 if count < 4 else 1)]
-        runs[count] = min(attempts, key=lambda run: run.seconds)
-        tiny = ("example:methane", "-q", "--spacing", 2, "--buffer", 4)
-        start_up[count] = moz("solvate", *tiny, ranks=count).megabytes
+    stem, tiny = peer.protein(), ("example:methane", "-q", "--spacing", 2, "--buffer", 4)
+    # In turns, so that a change in the machine's load reaches both.
+    attempts = [solvate(stem, ranks=count) for count in (1, 2, 1, 2, 1, 2, 1, 2, 4)]
+    attempts.sort(key=lambda run: run.seconds, reverse=True)
+    runs = {run.result["ranks"]: run for run in attempts}
+    start_up = {count: moz("solvate", *tiny, ranks=count).megabytes for count in (1, 4)}
     yield "protein, 2 ranks against 1", versus(runs[2].seconds, runs[1].seconds)
     one, four = (runs[count].megabytes - start_up[count] for count in (1, 4))
     yield "largest of 4 ranks, less start-up", f"{four:.0f} MB of {one:.0f} MB: {four / one:.2f}"
