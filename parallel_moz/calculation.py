@@ -191,8 +191,8 @@ class Calculation:
         is_bridged = self.settings.bridge and self.solvent.bridge
         if not is_bridged or self.settings.periodic or self.constraint or self.extra:
             return False
-        bulk = functional.solvent.species[0].density * self.grid.volume
-        return bool(functional.excess_numbers()[0] < -_DRY * bulk)
+        bulk = functional.solvent.density * self.grid.volume
+        return bool(functional.excess_numbers().sum() < -_DRY * bulk)
 
     def _guess_roughly(self, stage: str) -> None:
         """Solve for the number density alone. These steps are not counted as evaluations."""

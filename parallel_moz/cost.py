@@ -41,7 +41,7 @@ class Cost:
 
 
 def typical_evaluations(points: int) -> float:
-    """Of both solves, with the first guess as full steps of equal cost, for a solute that fills its box."""
+    """Of both solves and, by its cost, the first guess, for a solute that fills its box."""
     return 30 + 35 * max(0.0, math.log10(points / 3e4))
 
 

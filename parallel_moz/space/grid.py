@@ -80,9 +80,8 @@ class Grid:
         counts = np.searchsorted(kz**2, room)
         rows = np.flatnonzero(counts)
         counts = counts[rows]
-        self._runs = np.column_stack([self.transform.row_starts.flat[rows], counts]).astype(
-            np.int64
-        )
+        starts = self.transform.row_starts.flat[rows]
+        self._runs = np.column_stack([starts, counts]).astype(np.int64)
         self.waves = int(counts.sum())
         along = np.arange(self.waves) - np.repeat(np.cumsum(counts) - counts, counts)
         across = np.repeat(rows, counts)

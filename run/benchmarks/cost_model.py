@@ -3,10 +3,12 @@
 from __future__ import annotations
 
 import time
+import timeit
 
 import numpy as np
 
 from parallel_moz import ConvergenceError, Settings, cost, solvate
+from parallel_moz.space.grid import Grid
 
 SIZES = (32, 48, 64, 96, 128)
 PROJECTED = ((128, 1), (128, 16), (256, 16), (256, 128), (512, 128), (512, 1024), (1024, 4096))
@@ -28,10 +30,22 @@ def step_seconds(size: int) -> float:
     raise SystemExit("the solve was meant to be cut short")
 
 
+def transform_seconds(size: int) -> float:
+    """The time of one step's 2M + 4 transforms."""
+    with Grid((size,) * 3, (size,) * 3) as grid:
+        fields, spectra = grid.field(18), grid.spectrum(18)
+        times = timeit.repeat(
+            lambda: grid.backward(grid.forward(fields, spectra), fields), number=1
+        )
+    return float(np.median(times))
+
+
 def main() -> None:
     points = np.array(SIZES, float) ** 3
     rates = np.array([step_seconds(size) for size in SIZES]) / (16 * points)
-    transform, local = np.polyfit(np.log2(points), rates, 1)
+    # The transforms are timed apart: across these sizes their logarithm is lost in the noise.
+    bare = np.array([transform_seconds(size) for size in SIZES]) / (16 * points)
+    transform, local = np.mean(bare / np.log2(points)), np.mean(rates - bare)
     misfit = abs((local + transform * np.log2(points)) / rates - 1).max()
     print(f"ns for a moment at a point: {(1e9 * rates).round(1)}")
     print(f"LOCAL, TRANSFORM = {local:.3g}, {transform:.3g}; largest misfit {misfit:.0%}\n")
