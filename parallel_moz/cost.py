@@ -15,7 +15,7 @@ from parallel_moz.space.layout import Shape, choose_process_grid
 
 START_UP_BYTES, START_UP_SECONDS = 110e6, 0.5
 #: One step costs LOCAL + TRANSFORM log2(points) seconds for each moment at each point.
-LOCAL, TRANSFORM = 17.9e-9, 0.363e-9
+LOCAL, TRANSFORM = 12.1e-9, 0.44e-9
 #: Bytes a second for each rank, and seconds for each message.
 BANDWIDTH, LATENCY = 0.5e9, 5e-6
 
