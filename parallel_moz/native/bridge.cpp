@@ -7,20 +7,16 @@ template <class T, bool Adjoint>
 void contract(long waves, long count, const int32_t *index, const int32_t *degree, const T *forms,
               T *moments, T *scalar)
 {
-    constexpr long SPAN = 2048;  // the scalar's part stays in the cache
-    for (long p = 0; p < waves; p += SPAN) {
-        const long size = smaller(SPAN, waves - p);
-        if (!Adjoint) memset(scalar + 2 * p, 0, 2 * size * sizeof(T));
-        for (long c = 0; c < count; c++) {
-            const int quarter = (Adjoint ? degree[c] : -degree[c]) & 3;
-            const T re = (quarter == 0) - (quarter == 2), im = (quarter == 1) - (quarter == 3);
-            T *moment = moments + 2 * (waves * index[c] + p), *part = scalar + 2 * p;
-            const T *__restrict form = forms + c * waves + p, *__restrict from = Adjoint ? part : moment;
-            T *__restrict to = Adjoint ? moment : part;
-            for (long k = 0; k < size; k++) {
-                to[2 * k] += form[k] * (re * from[2 * k] - im * from[2 * k + 1]);
-                to[2 * k + 1] += form[k] * (re * from[2 * k + 1] + im * from[2 * k]);
-            }
+    if (!Adjoint) memset(scalar, 0, 2 * waves * sizeof(T));
+    for (long c = 0; c < count; c++) {
+        const int quarter = (Adjoint ? degree[c] : -degree[c]) & 3;
+        const T re = (quarter == 0) - (quarter == 2), im = (quarter == 1) - (quarter == 3);
+        T *moment = moments + 2 * waves * index[c];
+        const T *__restrict form = forms + c * waves, *__restrict from = Adjoint ? scalar : moment;
+        T *__restrict to = Adjoint ? moment : scalar;
+        for (long k = 0; k < waves; k++) {
+            to[2 * k] += form[k] * (re * from[2 * k] - im * from[2 * k + 1]);
+            to[2 * k + 1] += form[k] * (re * from[2 * k + 1] + im * from[2 * k]);
         }
     }
 }

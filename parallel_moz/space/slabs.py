@@ -9,7 +9,7 @@ from parallel_moz.space.exchange import Exchange
 from parallel_moz.space.layout import Shape
 from parallel_moz.space.stages import Stage, blocks, execute
 from parallel_moz.space.team import Team
-from parallel_moz.space.transforms import Visitor
+from parallel_moz.space.transforms import Visitor, whole_rows
 from parallel_moz.space.wisdom import remembered_plans
 
 
@@ -44,7 +44,7 @@ class SlabTransform:
             self._planes = Stage((planes, ny, nz), dtype, [1, 2], threads, False)
             self._lines = Stage((nx, width), spectral, [0], threads, True)
         # Where each rank's block lies: as runs (start, length) of the planes, and in the lines.
-        starts = half * np.arange(planes * ny).reshape(planes, ny)
+        starts = whole_rows((planes, ny, half))
         runs = np.stack(np.broadcast_arrays(starts, depths), axis=-1).astype(np.int64)
         self._runs = [runs[:, one].reshape(-1, 2).copy() for one in hands]
         self._blocks = [self._lines.fwd.input_array[cut].reshape(-1) for cut in cuts]

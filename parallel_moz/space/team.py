@@ -13,7 +13,7 @@ import numpy as np
 from parallel_moz.errors import InputError, MozError
 from parallel_moz.space.launcher import launched_tasks
 from parallel_moz.space.world import start_world
-from parallel_moz.space.yielding import Yielding, is_oversubscribed
+from parallel_moz.space.yielding import is_oversubscribed, wait_politely
 
 T = TypeVar("T")
 
@@ -66,8 +66,11 @@ class Team:
         if self.size > 1:
             from mpi4py import MPI
 
-            comm = Yielding(self.comm) if self.oversubscribed else self.comm
-            comm.Allreduce(MPI.IN_PLACE, result, getattr(MPI, operation))
+            arguments = (MPI.IN_PLACE, result, getattr(MPI, operation))
+            if self.oversubscribed:
+                wait_politely(self.comm.Iallreduce(*arguments))
+            else:
+                self.comm.Allreduce(*arguments)
         return result
 
     def gather(self, value: T) -> list[T]:

@@ -22,19 +22,6 @@ def is_oversubscribed(comm: Any) -> bool:
     return asked or any(len(ranks) > len(set().union(*ranks)) for ranks in nodes.values())
 
 
-class Yielding:
-    """A communicator whose Allreduce waits politely."""
-
-    def __init__(self, comm: Any) -> None:
-        self._comm = comm
-
-    def __getattr__(self, name: str) -> Any:
-        return getattr(self._comm, name)
-
-    def Allreduce(self, *arguments: Any) -> None:
-        wait_politely(self._comm.Iallreduce(*arguments))
-
-
 def wait_politely(request: Any) -> None:
     """Wait for an MPI request."""
     while not request.Test():
