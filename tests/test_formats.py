@@ -95,6 +95,29 @@ def test_each_gromacs_combination_rule(ethanol, tmp_path, rule):
     np.testing.assert_allclose(solute.mixed_with(3.0, 0.1)[0], expected, atol=1e-6)
 
 
+@pytest.mark.parametrize(
+    ("old", "new"),
+    [
+        ("%FORMAT(5E16.8)", "%COMMENT a remark\n%FORMAT(5(e16.8))\n%COMMENT another"),
+        ("%FORMAT(10I8)", "%FORMAT (10i8)"),
+        ("%FLAG MASS", "%FLAG NEW\n%FORMAT(i2,a78)\n 1 unknown\n%FLAG MASS"),
+        ("\n", "   \r\n"),
+    ],
+)
+def test_other_ways_to_write_a_prmtop(ethanol, tmp_path, old, new):
+    assert old in TOP.read_text()
+    path = written(tmp_path / "x.prmtop", TOP.read_text().replace(old, new))
+    assert_same(load_solute(path, CRD), ethanol)
+
+
+def test_a_damaged_prmtop_section_is_named(tmp_path):
+    head, flag, rest = TOP.read_text().partition("%FLAG CHARGE")
+    for old, new, cause in [("E-0", "*-0", "in CHARGE"), ("%FORMAT", "", "CHARGE has no %FORMAT")]:
+        path = written(tmp_path / "x.prmtop", head + flag + rest.replace(old, new, 1))
+        with pytest.raises(InputError, match=cause):
+            load_solute(path, CRD)
+
+
 def test_a_geometric_prmtop_is_recognised(tmp_path):
     structure = example()
     structure.combining_rule = "geometric"
