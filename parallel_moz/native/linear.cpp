@@ -2,40 +2,53 @@
 #include "vector.h"
 
 namespace {
-constexpr long SPAN = 1024;
+// Up to this many rows are read side by side, which is twice as fast as one after another.
+constexpr long ROWS = 8;
+typedef double Four __attribute__((vector_size(32)));
 
-template <class T> void dots(long size, long rows, const T *matrix, const T *x, double *out)
+template <class T> INLINE Four widen(const T *x) { return Four{x[0], x[1], x[2], x[3]}; }
+template <class T> INLINE void narrow(Four x, T *out) { UNROLL for (int i = 0; i < 4; i++) out[i] = x[i]; }
+#ifdef __AVX__
+INLINE void narrow(Four x, float *out) { _mm_storeu_ps(out, _mm256_cvtpd_ps(x)); }
+INLINE Four widen(const float *x) { return _mm256_cvtps_pd(_mm_loadu_ps(x)); }
+#endif
+
+template <class T, int Rows> void dots(long size, long rows, const T *matrix, const T *x, double *out)
 {
-    for (long r = 0; r < rows; r++) out[r] = 0;
-    for (long p = 0; p < size; p += SPAN)
-        for (long r = 0; r < rows; r++) {
-            const T *a = matrix + r * size + p, *b = x + p;
-            const long count = smaller(SPAN, size - p);
-            double sum[16] = {};
-            long i = 0;
-            for (; i + 16 <= count; i += 16)
-                for (int u = 0; u < 16; u++) sum[u] += double(a[i + u]) * double(b[i + u]);
-            for (; i < count; i++) sum[0] += double(a[i]) * double(b[i]);
-            for (int u = 0; u < 16; u++) out[r] += sum[u];
-        }
+    if constexpr (Rows > 1)
+        if (rows < Rows) return dots<T, Rows - 1>(size, rows, matrix, x, out);
+    constexpr int CHAINS = Rows > 4 ? 1 : Rows > 2 ? 2 : 4;
+    Four sum[Rows][CHAINS] = {};
+    long p = 0;
+    for (; p + 16 <= size; p += 16)
+        UNROLL for (int u = 0; u < 4; u++)
+            UNROLL for (int r = 0; r < Rows; r++)
+                sum[r][u % CHAINS] += widen(matrix + r * size + p + 4 * u) * widen(x + p + 4 * u);
+    for (int r = 0; r < Rows; r++) {
+        out[r] = 0;
+        for (long i = p; i < size; i++) out[r] += double(matrix[r * size + i]) * x[i];
+        for (int u = 0; u < 4 * CHAINS; u++) out[r] += sum[r][u / 4][u % 4];
+    }
+    if (rows > Rows) dots<T, ROWS>(size, rows - Rows, matrix + Rows * size, x, out + Rows);
 }
 
-// out = keep * out + weights . matrix, where keep = 0 discards whatever `out` held.
+// out = keep * base + weights . matrix, where keep = 0 discards whatever `base` holds.
 template <class T>
-void combine(long size, long rows, const double *weights, const T *matrix, double keep, T *out)
+void combine(long size, long rows, const double *weights, const T *matrix, double keep,
+             const T *base, T *out)
 {
-    if (rows == 1 && keep) {
-        const T old = keep, weight = weights[0];
-        for (long i = 0; i < size; i++) out[i] = old * out[i] + weight * matrix[i];
-        return;
-    }
-    for (long p = 0; p < size; p += SPAN) {
-        const long count = smaller(SPAN, size - p);
-        double sum[SPAN];
-        for (long i = 0; i < count; i++) sum[i] = keep ? keep * out[p + i] : 0;
+    long p = 0;
+    for (; p + 16 <= size; p += 16) {
+        Four sum[4] = {};
+        if (keep) UNROLL for (int u = 0; u < 4; u++) sum[u] = keep * widen(base + p + 4 * u);
         for (long r = 0; r < rows; r++)
-            for (long i = 0; i < count; i++) sum[i] += weights[r] * matrix[r * size + p + i];
-        for (long i = 0; i < count; i++) out[p + i] = sum[i];
+            UNROLL for (int u = 0; u < 4; u++) sum[u] += weights[r] * widen(matrix + r * size + p + 4 * u);
+        UNROLL for (int u = 0; u < 4; u++) narrow(sum[u], out + p + 4 * u);
+    }
+    for (; p < size; p++) {
+        double sum = keep ? keep * base[p] : 0;
+        for (long r = 0; r < rows; r++) sum += weights[r] * matrix[r * size + p];
+        out[p] = sum;
     }
 }
 
@@ -57,12 +70,12 @@ void move_band(long count, const int64_t *runs, T first, T rest, T *buffer, T *p
 #define DEFINE(S, T)                                                                               \
     EXPORT double dots_##S(long size, long rows, const T *matrix, const T *x, double *out)         \
     {                                                                                              \
-        return dots(size, rows, matrix, x, out), 0;                                                \
+        return dots<T, ROWS>(size, rows, matrix, x, out), 0;                                       \
     }                                                                                              \
     EXPORT double combine_##S(long size, long rows, const double *weights, const T *matrix,        \
-                              double keep, T *out)                                                 \
+                              double keep, const T *base, T *out)                                  \
     {                                                                                              \
-        return combine(size, rows, weights, matrix, keep, out), 0;                                 \
+        return combine(size, rows, weights, matrix, keep, base, out), 0;                           \
     }                                                                                              \
     EXPORT double pack_##S(long count, const int64_t *runs, double first, double rest, T *buffer,  \
                            T *packed)                                                              \

@@ -44,8 +44,7 @@ def anderson(monitor: Monitor, x: np.ndarray, depth: int = DEPTH, *, hasty: bool
             x[...], stored, mixing, restarts = best, 0, mixing / 2, restarts + 1
             continue
         problem.precondition(steps[slot], steps[slot])
-        targets[slot] = x
-        native.add_scaled(targets[slot], -mixing, steps[slot])
+        native.combine([-mixing], steps[slot, None], targets[slot], keep=1, base=x)
         stored += 1
         used = min(stored, depth)
         gram[slot, :used] = gram[:used, slot] = problem.inners(steps[:used], steps[slot])

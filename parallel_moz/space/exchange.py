@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import ctypes
 import math
 import mmap
 import os
@@ -12,49 +13,72 @@ from typing import Any
 
 import numpy as np
 
+from parallel_moz import native
 from parallel_moz.space.yielding import wait_politely
 
 _FOLDER = "/dev/shm"
 
 
 class Exchange:
-    """Fill each peer's `outbox`, `send` them all, `wait`, and read each peer's `inbox`.
+    """Fill each rank's `outbox`, `send` them all, `wait`, and read each rank's `inbox`.
 
-    No block is longer than `largest`. Making one is collective, and so is `send`. If `polite`, a
-    rank gives up its processor while it waits.
+    The next outboxes may be filled before that wait, and sent once the inboxes are read. No block
+    is longer than `largest`. Making one is collective, and so is `send`; `comm` may be None. If
+    `polite`, a rank gives up its processor while it waits.
     """
 
     def __init__(self, comm: Any, largest: int, dtype: np.dtype, polite: bool = False) -> None:
-        self._polite = polite
+        self._comm, self._polite, self._sent = comm, polite, 0
         self._request: Any = None
-        self._comm, self._rank, self._size = comm, comm.Get_rank(), comm.Get_size()
-        self.peers = [(self._rank + step) % self._size for step in range(1, self._size)]
-        shape = (2, len(self.peers), largest)
-        # Shared boxes come in two sets, used in turn, so that one barrier is enough.
-        self._shared, self._turn = _shared_arrays(comm, shape, dtype) if self.peers else None, 0
-        self._boxes = self._shared[self._rank] if self._shared else np.empty(shape, dtype)
+        self._rank: int = 0 if comm is None else comm.Get_rank()
+        size = 1 if comm is None else comm.Get_size()
+        self.peers = [(self._rank + step) % size for step in range(1, size)]
+        # Shared boxes come in three sets, used in turn: while a rank fills one, a peer may still
+        # read the last but one. By MPI, two sets are sent from in turn, and the third receives.
+        shape = (3 if self.peers else 1, size, int(largest))
+        shared = _shared_arrays(comm, shape, dtype) if self.peers else None
+        self._is_shared = shared is not None
+        self._sets = shared[self._rank] if shared else native.aligned_zeros(shape, dtype)
+        if shared:
+            self._inboxes = [[sets[turn, self._rank] for sets in shared] for turn in range(3)]
+        else:
+            self._inboxes = [
+                [(own if rank == self._rank else self._sets[-1])[rank] for rank in range(size)]
+                for own in self._sets[:2]
+            ]
+        self._addresses = [
+            [(ctypes.c_void_p * size)(*map(native.address, boxes)) for boxes in side]
+            for side in (self._sets, self._inboxes)
+        ]
 
-    def _slot(self, sender: int, receiver: int) -> int:
-        return (receiver - sender - 1) % self._size
+    def _turn(self, back: int = 0) -> int:
+        return (self._sent - back) % len(self._inboxes)
 
-    def outbox(self, peer: int) -> np.ndarray:
-        return self._boxes[self._turn, self._slot(self._rank, peer)]
+    def outbox(self, rank: int) -> np.ndarray:
+        return self._sets[self._turn(), rank]
 
-    def inbox(self, peer: int) -> np.ndarray:
-        if self._shared:
-            return self._shared[peer][1 - self._turn, self._slot(peer, self._rank)]
-        return self._boxes[1, self._slot(self._rank, peer)]
+    def inbox(self, rank: int) -> np.ndarray:
+        return self._inboxes[self._turn(1)][rank]
+
+    def out_addresses(self) -> ctypes.Array:
+        """Where each rank's outbox starts, for a compiled kernel."""
+        return self._addresses[0][self._turn()]
+
+    def in_addresses(self) -> ctypes.Array:
+        """Where each rank's inbox starts."""
+        return self._addresses[1][self._turn(1)]
 
     def send(self, sent: Sequence[int], received: Sequence[int]) -> None:
-        """The arguments count the values for each rank, and from it. One's own are left out."""
-        if self._shared:
-            self._turn, self._request = 1 - self._turn, self._comm.Ibarrier()
+        """The arguments count the values for each rank, and from it. One's own stay in place."""
+        if self._is_shared:
+            self._request = self._comm.Ibarrier()
         elif self.peers:
-            slots = np.array([self._slot(self._rank, rank) for rank in range(self._size)])
-            is_peer, starts = slots < len(self.peers), slots * self._boxes.shape[2]
-            sides = zip(self._boxes, (sent, received), strict=True)
-            messages = ([box, (is_peer * counts, is_peer * starts)] for box, counts in sides)
+            ranks = np.arange(len(sent))
+            is_peer, starts = ranks != self._rank, ranks * self._sets.shape[2]
+            sides = ((self._sets[self._turn()], sent), (self._sets[2], received))
+            messages = ([boxes, (is_peer * counts, starts)] for boxes, counts in sides)
             self._request = self._comm.Ialltoallv(*messages)
+        self._sent += 1
 
     def wait(self) -> None:
         if self.peers and self._polite:

@@ -11,16 +11,19 @@ from numpy.typing import DTypeLike
 
 from parallel_moz import native
 from parallel_moz.errors import InputError
+from parallel_moz.space.band import Band
 from parallel_moz.space.layout import Shape, choose_process_grid, fits
 from parallel_moz.space.team import Team
-from parallel_moz.space.transforms import Visitor, make_transform
+from parallel_moz.space.transforms import make_transform
+
+# At k_z = 0 and beyond, where a wavevector also stands for its mirror image.
+_WEIGHTS = np.array([1, math.sqrt(2)])
 
 
-def _aligned_zeros(shape: tuple[int, ...], dtype: np.dtype) -> np.ndarray:
-    size = math.prod(shape) * dtype.itemsize
-    raw = np.zeros(size + 64, np.uint8)
-    start = -raw.ctypes.data % 64
-    return raw[start : start + size].view(dtype).reshape(shape)
+def _writable(out: np.ndarray) -> np.ndarray:
+    if not (out.flags.c_contiguous and out.flags.writeable):
+        raise ValueError("a transform's output must be contiguous and writable")
+    return out
 
 
 class Grid:
@@ -62,46 +65,26 @@ class Grid:
                 f"and a grid of {self.shape}"
             )
         self.band = float(min(band, np.pi / self.spacing.max()) * (1 - 1e-9))
-        indices = [(np.arange(size) + size // 2) % size - size // 2 for size in self.shape[:2]]
-        indices.append(np.arange(self.shape[2] // 2 + 1))
-        k = [2 * np.pi * index / edge for index, edge in zip(indices, self.lengths, strict=True)]
-        depths = np.searchsorted(k[2] ** 2, self.band**2 - k[1] ** 2)
+        band_of_grid = Band(self.shape, self.lengths, self.band)
         self.transform = make_transform(
-            backend, self.shape, self.dtype, threads, self.team, self.process_grid, depths
+            backend, band_of_grid, self.dtype, threads, self.team, self.process_grid
         )
         self.slices = self.transform.real_slices
         self.local_shape = tuple(int(part.stop - part.start) for part in self.slices)
-        self._select_band(k)
-
-    def _select_band(self, k: list[np.ndarray]) -> None:
-        parts = zip(k, self.transform.spectral_slices, strict=True)
-        kx, ky, kz = (values[part] for values, part in parts)
-        room = self.band**2 - np.add.outer(kx**2, ky**2).ravel()
-        counts = np.searchsorted(kz**2, room)
-        rows = np.flatnonzero(counts)
-        counts = counts[rows]
-        starts = self.transform.row_starts.flat[rows]
-        self._runs = np.column_stack([starts, counts]).astype(np.int64)
-        self.waves = int(counts.sum())
-        along = np.arange(self.waves) - np.repeat(np.cumsum(counts) - counts, counts)
-        across = np.repeat(rows, counts)
-        #: (3, waves) and (waves,), in 1/Å.
-        self.wavevectors = np.array(
-            [kx[across // len(ky)], ky[across % len(ky)], kz[along]], self.dtype
-        )
+        #: (3, waves) and (waves,), in 1/Å. Their order is the transform's own.
+        self.wavevectors = self.transform.wavevectors
         self.wavenumbers = np.sqrt((self.wavevectors**2).sum(axis=0))
+        self.waves = len(self.wavenumbers)
         #: Selects k = 0 in a spectrum: one element on one rank, none on the others.
         self.uniform = slice(0, int(self.waves > 0 and self.wavenumbers[0] == 0))
-        # A wavevector with k_z > 0 also stands for its mirror image.
-        self._weights = np.array([1.0 if kz[0] == 0 else math.sqrt(2), math.sqrt(2)])
 
     def field(self, *leading: int) -> np.ndarray:
         """A field of zeros."""
-        return _aligned_zeros((*leading, *self.local_shape), self.dtype)
+        return native.aligned_zeros((*leading, *self.local_shape), self.dtype)
 
     def spectrum(self, *leading: int) -> np.ndarray:
         """A spectrum of zeros."""
-        return _aligned_zeros((*leading, self.waves), self.complex_dtype)
+        return native.aligned_zeros((*leading, self.waves), self.complex_dtype)
 
     def axes(self) -> list[np.ndarray]:
         """The coordinates of this rank's points, as three arrays that broadcast to a field."""
@@ -118,39 +101,25 @@ class Grid:
         """The spectrum of a field; what lies outside the band is dropped."""
         leading = field.shape[:-3]
         out = self.spectrum(*leading) if out is None else out
-        self._check(field, out)
-        field = np.asarray(field, self.dtype)
-        scale = self._weights * self.cell_volume / math.sqrt(self.volume)
-        self.transform.forward(self._stack(field), self._mover("pack", scale, out))
+        fields, spectra = self._stack(np.ascontiguousarray(field, self.dtype), _writable(out))
+        self.transform.forward(fields, spectra, _WEIGHTS * self.cell_volume / self.volume**0.5)
         return out
 
     def backward(self, spectrum: np.ndarray, out: np.ndarray | None = None) -> np.ndarray:
         """The field of a spectrum."""
         leading = spectrum.shape[:-1]
         out = self.field(*leading) if out is None else out
-        self._check(out, spectrum)
-        spectrum = np.ascontiguousarray(spectrum)
-        scale = 1 / (self._weights * math.sqrt(self.volume))
-        self.transform.backward(self._mover("unpack", scale, spectrum), self._stack(out))
+        fields, spectra = self._stack(_writable(out), np.ascontiguousarray(spectrum))
+        self.transform.backward(spectra, fields, 1 / (_WEIGHTS * self.volume**0.5))
         return out
 
-    def _check(self, field: np.ndarray, spectrum: np.ndarray) -> None:
-        shapes = (field.shape[-3:], (*field.shape[:-3], self.waves), self.complex_dtype)
-        if shapes != (self.local_shape, spectrum.shape, spectrum.dtype):
+    def _stack(self, field: np.ndarray, spectrum: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Both with one leading axis."""
+        shapes = (field.shape[-3:], (*field.shape[:-3], self.waves), self.dtype, self.complex_dtype)
+        if shapes != (self.local_shape, spectrum.shape, field.dtype, spectrum.dtype):
             raise ValueError("the arrays do not belong to this grid: use field() and spectrum()")
-
-    def _stack(self, field: np.ndarray) -> np.ndarray:
-        return field.reshape(-1, *self.local_shape)
-
-    def _mover(self, way: str, scale: np.ndarray, spectrum: np.ndarray) -> Visitor:
-        runs = (len(self._runs), native.address(self._runs), *scale.tolist())
-
-        def move(index: int, buffer: np.ndarray) -> None:
-            native.call(
-                way, self.dtype, *runs, buffer, native.address(spectrum, index * self.waves)
-            )
-
-        return move
+        count = math.prod(field.shape[:-3])
+        return field.reshape(count, *self.local_shape), spectrum.reshape(count, self.waves)
 
     def integrate(self, field: np.ndarray) -> np.ndarray:
         """∫ field dr for each leading index. Collective, in float64."""

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from itertools import count
+from itertools import count, pairwise
 
 from parallel_moz.errors import InputError
 
@@ -22,6 +22,12 @@ def fast_size(least: int) -> int:
         return size == 1
 
     return next(size for size in count(max(2, least + least % 2), 2) if smooth(size))
+
+
+def blocks(size: int, ranks: int) -> list[slice]:
+    """An axis cut as a Pencil cuts it: the first ranks get the remainder."""
+    edges = [rank * (size // ranks) + min(rank, size % ranks) for rank in range(ranks + 1)]
+    return [slice(*pair) for pair in pairwise(edges)]
 
 
 def fits(shape: Shape, process_grid: tuple[int, int]) -> bool:

@@ -9,10 +9,10 @@ from mpi4py import MPI
 from mpi4py_fft import fftw
 from mpi4py_fft.pencil import Pencil, Subcomm
 
-from parallel_moz.space.layout import Shape
-from parallel_moz.space.stages import Stage, blocks, execute
+from parallel_moz.space.band import Band, BandBlock
+from parallel_moz.space.layout import blocks
+from parallel_moz.space.stages import Stage, execute
 from parallel_moz.space.team import Team
-from parallel_moz.space.transforms import Visitor, whole_rows
 from parallel_moz.space.transposition import Transposition
 from parallel_moz.space.wisdom import remembered_plans
 
@@ -31,9 +31,9 @@ class PencilTransform:
     name = "fftw"
 
     def __init__(
-        self, shape: Shape, dtype: np.dtype, threads: int, team: Team, process_grid: tuple[int, int]
+        self, band: Band, dtype: np.dtype, threads: int, team: Team, process_grid: tuple[int, int]
     ) -> None:
-        comm = MPI.COMM_SELF if team.comm is None else team.comm
+        shape, comm = band.shape, MPI.COMM_SELF if team.comm is None else team.comm
         self._comms = Subcomm(comm, [*process_grid, 1], reorder=False)
         real = Pencil(self._comms, shape, axis=2)
         pencil = Pencil(self._comms, (*shape[:2], shape[2] // 2 + 1), axis=2)
@@ -52,7 +52,8 @@ class PencilTransform:
                 continue
             layouts.append((pencil.subshape, spectral, [axis]))
             cuts.append((line, axis, joined, split))
-        self.spectral_slices = tuple(spectral_slices)
+        self._band = BandBlock(band, spectral_slices, dtype)
+        self.wavevectors = self._band.wavevectors
         label = "-".join(map(str, (*shape, *process_grid, threads)))
         with remembered_plans(dtype, label, writer=team.rank == 0):
             self._stages = [Stage(*one, threads, one is layouts[-1]) for one in layouts]
@@ -66,14 +67,13 @@ class PencilTransform:
         self._transpositions = [
             Transposition(*cut, before, after, team.oversubscribed) for cut, before, after in sides
         ]
-        self.row_starts = whole_rows(self._stages[-1].fwd.output_array.shape)
 
     def _buffer(self, planned: np.ndarray) -> np.ndarray:
         if self._batch == 1:
             return planned[None]
         return fftw.aligned((self._batch, *planned.shape), dtype=planned.dtype)
 
-    def forward(self, fields: np.ndarray, take: Visitor) -> None:
+    def forward(self, fields: np.ndarray, spectra: np.ndarray, scales: np.ndarray) -> None:
         last = self._stages[-1]
         for first in range(0, len(fields), self._batch):
             data = fields[first : first + self._batch]
@@ -86,9 +86,9 @@ class PencilTransform:
             for index, source in enumerate(data, start=first):
                 spectrum = source if last.in_place else last.fwd.output_array
                 execute(last.fwd, source, spectrum)
-                take(index, spectrum)
+                self._band.pack(spectrum, spectra[index], scales)
 
-    def backward(self, give: Visitor, fields: np.ndarray) -> None:
+    def backward(self, spectra: np.ndarray, fields: np.ndarray, scales: np.ndarray) -> None:
         last = self._stages[-1]
         for first in range(0, len(fields), self._batch):
             targets = [fields[first : first + self._batch]]
@@ -96,8 +96,7 @@ class PencilTransform:
             targets += [buffer[:count] for buffer in self._after]
             for index, target in enumerate(targets[-1], start=first):
                 spectrum = target if last.in_place else last.bck.input_array
-                spectrum.view(np.uint8).fill(0)
-                give(index, spectrum)
+                self._band.unpack(spectra[index], spectrum, scales)
                 execute(last.bck, spectrum, target)
             for level, transfer in reversed(list(enumerate(self._transpositions))):
                 transfer.backward(targets[level + 1], self._before[level][:count])

@@ -1,96 +1,142 @@
-"""The distributed transform while only the first axis is cut."""
+"""The transform on one rank, or on several while only the first axis is cut."""
 
 from __future__ import annotations
+
+import ctypes
+import weakref
+from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
+from types import SimpleNamespace
 
 import numpy as np
 
 from parallel_moz import native
+from parallel_moz.space.band import Band, unroll
 from parallel_moz.space.exchange import Exchange
-from parallel_moz.space.layout import Shape
-from parallel_moz.space.stages import Stage, blocks, execute
+from parallel_moz.space.fftw import plan_lines
+from parallel_moz.space.layout import blocks
 from parallel_moz.space.team import Team
-from parallel_moz.space.transforms import Visitor, whole_rows
 from parallel_moz.space.wisdom import remembered_plans
+
+# As in native/slab.cpp: the lines in one call of FFTW, and those that leave the boxes together.
+_BATCH, _TILE = 8, 32
+
+
+class _Slab(ctypes.Structure):
+    """`Slab` of native/slab.cpp."""
+
+    _fields_ = (
+        ("execute", ctypes.c_void_p),
+        ("plans", ctypes.c_void_p * 6),
+        *((name, ctypes.c_int64 * 3) for name in ("size", "pitch")),
+        *((name, ctypes.c_int64) for name in ("planes", "depth", "width")),
+        *((name, ctypes.c_void_p) for name in ("owner", "batches", "quads", "reach")),
+    )
+
+
+def _odd_multiple(least: int, unit: int) -> int:
+    """As a stride, it spreads over all the sets of a cache."""
+    return (-(-least // unit) | 1) * unit
 
 
 class SlabTransform:
-    """Each plane's 2D transform, one transposition, and the lines along x.
+    """Each plane's 2D transform, one all-to-all, and the lines along x. See `Transform`.
 
-    Only the first `depths[j]` values of k_z are wanted at the j-th k_y. The other lines, over a
-    fifth of them, are neither sent nor transformed. Values of k_y are dealt to the ranks like
-    cards, so that each gets its share of the band. While one moment is on its way, the next is
-    transformed.
+    Planes go straight into the boxes of the all-to-all, and lines come straight out of them, so
+    several ranks copy no more than one does. Lines that miss the band, over a fifth of them, are
+    neither sent nor transformed. The others are dealt to the ranks like cards, in quads of four
+    neighbours along k_y. While one moment is on its way, the next is transformed.
     """
 
     name = "fftw"
-    real_slices: tuple[slice, ...]
-    spectral_slices: tuple[slice, ...]
 
     def __init__(
-        self, shape: Shape, dtype: np.dtype, threads: int, team: Team, depths: np.ndarray
+        self, band: Band, dtype: np.dtype, threads: int, team: Team, fftw: SimpleNamespace
     ) -> None:
-        (nx, ny, nz), half, depths = shape, shape[2] // 2 + 1, np.maximum(depths, 1)
-        self._rank, cuts = team.rank, blocks(nx, team.size)
-        hands = [slice(rank, ny, team.size) for rank in range(team.size)]
-        own, hand = cuts[team.rank], hands[team.rank]
-        self.real_slices = (own, slice(0, ny), slice(0, nz))
-        self.spectral_slices = (slice(0, nx), hand, slice(0, half))
-        planes, width = own.stop - own.start, int(depths[hand].sum())
-        self.row_starts = np.add.outer(width * np.arange(nx), depths[hand].cumsum() - depths[hand])
+        (nx, ny, nz), spectral = band.shape, np.result_type(dtype, np.complex64)
+        cuts = blocks(nx, team.size)
+        self.real_slices: tuple[slice, ...] = (cuts[team.rank], slice(0, ny), slice(0, nz))
+        self._dtype, self._pool = dtype, ThreadPoolExecutor(threads) if threads > 1 else None
+        pitch = [_odd_multiple(size, 4) for size in band.shape]
+        depth, width, tables = self._deal(band, pitch[1], team)
+        planes = np.array([cut.stop - cut.start for cut in cuts])
+        self._tables = [np.ascontiguousarray(t, np.int64) for t in (np.c_[unroll(planes)], *tables)]
 
-        spectral = np.result_type(dtype, np.complex64)
-        label = "slab-" + "-".join(map(str, (*shape, planes, width, threads)))
-        with remembered_plans(dtype, label, writer=team.gather(label).index(label) == team.rank):
-            self._planes = Stage((planes, ny, nz), dtype, [1, 2], threads, False)
-            self._lines = Stage((nx, width), spectral, [0], threads, True)
-        # Where each rank's block lies: as runs (start, length) of the planes, and in the lines.
-        starts = whole_rows((planes, ny, half))
-        runs = np.stack(np.broadcast_arrays(starts, depths), axis=-1).astype(np.int64)
-        self._runs = [runs[:, one].reshape(-1, 2).copy() for one in hands]
-        self._blocks = [self._lines.fwd.input_array[cut].reshape(-1) for cut in cuts]
-        self._counts = [int(r[:, 1].sum()) for r in self._runs], [b.size for b in self._blocks]
-        largest = max(map(max, self._counts))
-        self._exchange = Exchange(team.comm, largest, spectral, team.oversubscribed)
+        self._counts = [planes[team.rank] * width] * team.size, list(planes * width)
+        self._exchange = Exchange(team.comm, planes[0] * width, spectral, team.oversubscribed)
+        room = (_TILE + _BATCH + 1) * max(*pitch, _TILE) + pitch[2] * _odd_multiple(ny, _BATCH)
+        self._scratch = [native.aligned_zeros((room,), spectral) for _ in range(threads)]
+        with remembered_plans(dtype, f"slab-{nx}-{ny}-{nz}", writer=team.rank == 0):
+            plans = [
+                plan_lines(fftw, size, sign, native.aligned_zeros((2, _BATCH, apart), spectral))
+                for sign in (-1, 1)
+                for size, apart in zip(band.shape, pitch, strict=True)
+            ]
+        for plan in plans:
+            weakref.finalize(self, fftw.destroy_plan, plan)
+        self._slab = _Slab(
+            ctypes.cast(fftw.execute_dft, ctypes.c_void_p),
+            *map(tuple, (plans, band.shape, pitch)),
+            *(planes[team.rank], depth, width),
+            *map(native.address, self._tables),
+        )
+        halves = {"planes": (planes[team.rank] + 1) // 2, "lines": len(tables[-1]) // _BATCH}
+        self._halves = {
+            forward: [self._share(f"slab_{name}", halves[name], forward) for name in order]
+            for forward, order in ((True, ("planes", "lines")), (False, ("lines", "planes")))
+        }
 
-    def _move(self, way: str, rank: int, block: np.ndarray) -> None:
-        runs, planes = self._runs[rank], self._planes.fwd.output_array
-        native.call(way, planes.dtype, len(runs), runs, 1.0, 1.0, planes, block)
+    def _deal(self, band: Band, pitch: int, team: Team) -> tuple[int, int, list[np.ndarray]]:
+        """Set the wavevectors. Return `Slab`'s depth and width, and its last three tables."""
+        (kx, ky, kz), (nx, ny, _) = band.k, band.shape
+        reach = np.pad(band.reach(abs(kx[: nx // 2 + 1]), kz, ky), [(0, 0), (0, -ny % 4)])
+        reach = reach.reshape(len(kz), -1, 4)
+        z, quad = np.nonzero(reach.any(axis=2))
+        depth, half = int(z.max(initial=0)) + 1, _BATCH // 2
+        place, rank = np.divmod(np.arange(len(z)), team.size)
+        quads = np.c_[z % half * pitch + 4 * quad, rank, 4 * place]
+        batches = np.searchsorted(z, np.arange(0, depth + half, half))
+        width = _odd_multiple(4 * -(-len(z) // team.size), _BATCH)
 
-    def forward(self, fields: np.ndarray, take: Visitor) -> None:
-        exchange, count = self._exchange, len(fields)
-        for index in range(count + 1):
-            if index < count:
-                self._planes.fwd(fields[index])
-            if index:
+        z, quad = z[rank == team.rank], quad[rank == team.rank]
+        own = reach[z, quad].ravel()
+        z, y, waves = np.repeat(z, 4), (4 * quad[:, None] + range(4)).ravel(), 2 * own - (own > 0)
+        line, x = unroll(waves)
+        x = np.where(x < own[line], x, x - waves[line])
+        self.wavevectors = np.array([kx[x], ky[y[line]], kz[z[line]]], self._dtype)
+        lines = np.pad(np.c_[own, waves.cumsum() - waves, z > 0], [(0, -len(own) % _BATCH), (0, 0)])
+        return depth, width, [batches, quads, lines]
+
+    def _share(self, kernel: str, count: int, forward: bool) -> Callable[..., object]:
+        """A kernel over `count` pairs of planes or batches of lines, shared among the threads."""
+        slab, pool = ctypes.byref(self._slab), self._pool
+        parts = [
+            native.bind(kernel, self._dtype, slab, part.start, part.stop, scratch, forward)
+            for part, scratch in zip(blocks(count, len(self._scratch)), self._scratch, strict=True)
+        ]
+        if pool is None:
+            return parts[0]
+        return lambda *arguments: list(pool.map(lambda part: part(*arguments), parts))
+
+    def _pipe(self, forward: bool, *ends: np.ndarray, scales: np.ndarray) -> None:
+        (fill, drain), exchange = self._halves[forward], self._exchange
+        sources, targets = map(native.row_addresses, ends)
+        counts, factors = self._counts[:: 1 if forward else -1], native.address(scales)
+        for index, source in enumerate(sources):
+            fill(exchange.out_addresses(), source, factors)
+            if index and exchange.peers:
                 exchange.wait()
-                for peer in exchange.peers:
-                    self._blocks[peer][:] = exchange.inbox(peer)[: self._blocks[peer].size]
-                take(index - 1, self._lines.fwd())
-            if index < count:
-                for peer in exchange.peers:
-                    self._move("pack", peer, exchange.outbox(peer))
-                exchange.send(*self._counts)
-                self._move("pack", self._rank, self._blocks[self._rank])
-
-    def backward(self, give: Visitor, fields: np.ndarray) -> None:
-        exchange, count = self._exchange, len(fields)
-        lines, planes = self._lines.bck, self._planes.bck
-        for index in range(count + 1):
-            if index < count:
-                lines.input_array.view(np.uint8).fill(0)
-                give(index, lines.input_array)
-                lines()
-            if index:
+                drain(exchange.in_addresses(), targets[index - 1], factors)
+            exchange.send(*counts)
+            if index == len(sources) - 1 or not exchange.peers:
                 exchange.wait()
-                for peer in exchange.peers:
-                    self._move("unpack", peer, exchange.inbox(peer))
-                execute(planes, planes.input_array, fields[index - 1])
-            if index < count:
-                for peer in exchange.peers:
-                    exchange.outbox(peer)[: self._blocks[peer].size] = self._blocks[peer]
-                exchange.send(*reversed(self._counts))
-                planes.input_array.view(np.uint8).fill(0)
-                self._move("unpack", self._rank, self._blocks[self._rank])
+                drain(exchange.in_addresses(), targets[index], factors)
+
+    def forward(self, fields: np.ndarray, spectra: np.ndarray, scales: np.ndarray) -> None:
+        self._pipe(True, fields, spectra, scales=scales)
+
+    def backward(self, spectra: np.ndarray, fields: np.ndarray, scales: np.ndarray) -> None:
+        self._pipe(False, spectra, fields, scales=scales)
 
     def close(self) -> None:
         pass

@@ -1,8 +1,7 @@
-"""What the distributed transforms are made of: mpi4py-fft's local plans, and cuts of an axis."""
+"""The local steps of the pencil transform, on mpi4py-fft's plans."""
 
 from __future__ import annotations
 
-from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -24,12 +23,6 @@ class Stage:
         self.in_place = is_last and dtype.kind == "c"
         self.fwd = there(source, output_array=source if self.in_place else None, **options)
         self.bck = back(self.fwd.output_array, output_array=source, **options)
-
-
-def blocks(size: int, ranks: int) -> list[slice]:
-    """An axis cut as a Pencil cuts it: the first ranks get the remainder."""
-    edges = [rank * (size // ranks) + min(rank, size % ranks) for rank in range(ranks + 1)]
-    return [slice(*pair) for pair in pairwise(edges)]
 
 
 def execute(plan: Any, source: np.ndarray, target: np.ndarray) -> None:

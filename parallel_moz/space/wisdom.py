@@ -9,7 +9,8 @@ from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 
 import numpy as np
-from mpi4py_fft.fftw import FFTW_ESTIMATE, fftlib, rfftn
+
+from parallel_moz.space import fftw
 
 _WORTH_KEEPING = 0.01  # s of planning
 
@@ -27,18 +28,19 @@ def remembered_plans(dtype: np.dtype, label: str, writer: bool) -> Iterator[None
     Each `label` has a small file of its own, which is replaced in one step, so any number of
     jobs can share it.
     """
-    library, path = fftlib[dtype.char.upper()], _path(f"{dtype.name}-{label}")
-    # A process's first plan starts FFTW's threads, which drops all wisdom read before it.
-    rfftn(np.zeros(2, dtype), flags=(FFTW_ESTIMATE,))
+    library, path = fftw.library(dtype), _path(f"{dtype.name}-{label}")
+    if library is None:
+        yield
+        return
     library.forget_wisdom()
-    library.import_wisdom(os.fsencode(path))
+    library.import_wisdom_from_filename(os.fsencode(path))
     started = time.perf_counter()
     yield
     if writer and time.perf_counter() - started > _WORTH_KEEPING:
         partial = f"{path}.{os.urandom(6).hex()}"
         with suppress(OSError):
             os.makedirs(os.path.dirname(path), exist_ok=True)
-            if library.export_wisdom(os.fsencode(partial)):
+            if library.export_wisdom_to_filename(os.fsencode(partial)):
                 os.replace(partial, path)
             else:
                 os.unlink(partial)

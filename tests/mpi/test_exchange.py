@@ -1,5 +1,7 @@
 """The all-to-all gives the same blocks by either route, and leaves no file behind."""
 
+import time
+
 import numpy as np
 import pytest
 
@@ -30,7 +32,7 @@ def test_each_peer_gets_its_block(trouble, monkeypatch, tmp_path):
         if trouble == "no folder":
             monkeypatch.setattr(module, "_FOLDER", str(tmp_path / "missing"))
     exchange = module.Exchange(comm, 4 + comm.rank, np.dtype(complex))
-    assert bool(exchange._shared) == (trouble is None and comm.size > 1)
+    assert exchange._is_shared == (trouble is None and comm.size > 1)
     comm.Barrier()
     assert not list(tmp_path.iterdir())
     for turn in range(20):
@@ -42,3 +44,22 @@ def test_each_peer_gets_its_block(trouble, monkeypatch, tmp_path):
         exchange.wait()
         for peer in exchange.peers:
             assert (exchange.inbox(peer)[: len(wanted[peer])] == wanted[peer]).all()
+
+
+@pytest.mark.parametrize("share", ["0", "1"])
+def test_the_next_blocks_may_be_filled_while_a_slow_rank_still_reads(share, monkeypatch):
+    from mpi4py import MPI
+
+    monkeypatch.setenv("MOZ_SHARE", share)
+    comm = MPI.COMM_WORLD
+    exchange, ranks = module.Exchange(comm, 1, np.dtype(float), polite=True), range(comm.size)
+    for turn in range(12):
+        for rank in ranks:
+            exchange.outbox(rank)[0] = 100 * turn + comm.rank
+        if turn and exchange.peers:
+            exchange.wait()
+            time.sleep(0.02 * (turn // 3 % comm.size == comm.rank))
+            assert [exchange.inbox(r)[0] for r in ranks] == [100 * (turn - 1) + r for r in ranks]
+        exchange.send([1] * comm.size, [1] * comm.size)
+    exchange.wait()
+    assert [exchange.inbox(rank)[0] for rank in ranks] == [1100 + rank for rank in ranks]

@@ -57,6 +57,60 @@ def test_forward_is_the_fourier_sum(grid):
     assert grid.forward(local(grid, whole)) == pytest.approx(direct * scale)
 
 
+@pytest.mark.parametrize("seed", range(24))
+def test_slabs_of_any_shape_match_numpy(seed, route):
+    from mpi4py import MPI
+
+    comm, random = MPI.COMM_WORLD, np.random.default_rng(seed)
+    shape = random.integers([4, 4, 1], 40 if seed % 3 else 9)
+    lengths, dtype = shape * random.uniform(0.5, 0.9, 3), (np.float32, np.float64)[seed % 2]
+    layout = {"comm": comm, "process_grid": (comm.size, 1), "threads": 1 + 2 * (seed % 4 == 0)}
+    with Grid(shape, lengths, dtype=dtype, band=random.uniform(0.5, 9), **layout) as grid:
+        steps = np.rint(grid.wavevectors * lengths[:, None] / (2 * np.pi)).astype(int)
+        axes = np.meshgrid(*map(np.fft.fftfreq, shape, lengths / shape), indexing="ij")
+        inside = (2 * np.pi * np.linalg.norm(axes, axis=0) < grid.band) & (axes[2] >= 0)
+        carried = np.zeros(shape)
+        np.add.at(carried, tuple(steps), 1)
+        assert (grid.team.sum(carried) == inside).all()
+
+        # A step that overflows must leave nothing behind in the buffers.
+        grid.backward(grid.forward(grid.field(3) + np.nan))
+        tolerance, weights = 100 * grid.rounding, np.where(steps[2] > 0, 2, 1) ** 0.5
+        whole = random.normal(size=(3, *shape))
+        waves = np.fft.fftn(whole, axes=(1, 2, 3), norm="ortho")[:, *steps]
+        found = grid.forward(local(grid, whole)) / weights / grid.cell_volume**0.5
+        assert found == pytest.approx(waves, abs=tolerance)
+
+        # At k_z = 0 these are not Hermitian, and only their Hermitian part makes a real field.
+        waves = (whole + 1j * whole[::-1]) * inside
+        expected = np.fft.ifftn(waves * (1 + (axes[2] > 0)), axes=(1, 2, 3), norm="ortho").real
+        spectrum = (waves[:, *steps] * weights * grid.cell_volume**0.5).astype(grid.complex_dtype)
+        assert abs(grid.backward(spectrum) - local(grid, expected)).max() < tolerance
+
+
+def test_pencils_stand_in_when_fftw_cannot_be_called_directly(monkeypatch):
+    from mpi4py import MPI
+
+    from parallel_moz.space import fftw
+
+    comm, whole = MPI.COMM_WORLD, whole_field(2)
+    smoothed = []
+    for is_hidden in (False, True):
+        if is_hidden and comm.rank == comm.size - 1:
+            monkeypatch.setattr(fftw, "library", lambda dtype: None)
+        with Grid(SHAPE, LENGTHS, dtype=float, comm=comm, process_grid=(comm.size, 1)) as grid:
+            assert ("Pencil" in type(grid.transform).__name__) == is_hidden
+            smoothed.append(grid.backward(grid.forward(local(grid, whole))))
+    assert smoothed[1] == pytest.approx(smoothed[0])
+
+
+def test_an_output_that_cannot_be_filled_in_place_is_refused(grid):
+    with pytest.raises(ValueError, match="contiguous"):
+        grid.backward(grid.spectrum(2), grid.field(4)[::2])
+    with pytest.raises(ValueError, match="do not belong"):
+        grid.backward(grid.spectrum(), grid.field().astype(np.float32))
+
+
 def test_inner_products_and_integrals(grid):
     whole = whole_field(2)
     field = local(grid, whole)
