@@ -20,6 +20,7 @@ from parallel_moz.space.wisdom import remembered_plans
 
 # As in native/slab.cpp: the lines in one call of FFTW, and those that leave the boxes together.
 _BATCH, _TILE = 8, 32
+_THREAD_POINTS = 50_000  # fewer are done sooner than a thread wakes
 
 
 class _Slab(ctypes.Structure):
@@ -39,6 +40,15 @@ def _odd_multiple(least: int, unit: int) -> int:
     return (-(-least // unit) | 1) * unit
 
 
+def _plan_both_ways(
+    fftw: SimpleNamespace, length: int, pitch: int, dtype: np.dtype, writer: bool
+) -> list[int]:
+    """Plans are kept by length, so a grid of a new shape seldom needs new ones."""
+    arrays = native.aligned_zeros((2, _BATCH, pitch), np.result_type(dtype, np.complex64))
+    with remembered_plans(dtype, f"lines-{length}", writer):
+        return [plan_lines(fftw, length, sign, arrays) for sign in (-1, 1)]
+
+
 class SlabTransform:
     """Each plane's 2D transform, one all-to-all, and the lines along x. See `Transform`.
 
@@ -56,6 +66,7 @@ class SlabTransform:
         (nx, ny, nz), spectral = band.shape, np.result_type(dtype, np.complex64)
         cuts = blocks(nx, team.size)
         self.real_slices: tuple[slice, ...] = (cuts[team.rank], slice(0, ny), slice(0, nz))
+        threads = max(1, min(threads, nx * ny * nz // (team.size * _THREAD_POINTS)))
         self._dtype, self._pool = dtype, ThreadPoolExecutor(threads) if threads > 1 else None
         pitch = [_odd_multiple(size, 4) for size in band.shape]
         depth, width, tables = self._deal(band, pitch[1], team)
@@ -66,12 +77,11 @@ class SlabTransform:
         self._exchange = Exchange(team.comm, planes[0] * width, spectral, team.oversubscribed)
         room = (_TILE + _BATCH + 1) * max(*pitch, _TILE) + pitch[2] * _odd_multiple(ny, _BATCH)
         self._scratch = [native.aligned_zeros((room,), spectral) for _ in range(threads)]
-        with remembered_plans(dtype, f"slab-{nx}-{ny}-{nz}", writer=team.rank == 0):
-            plans = [
-                plan_lines(fftw, size, sign, native.aligned_zeros((2, _BATCH, apart), spectral))
-                for sign in (-1, 1)
-                for size, apart in zip(band.shape, pitch, strict=True)
-            ]
+        pairs = [
+            _plan_both_ways(fftw, size, apart, dtype, team.rank == 0)
+            for size, apart in zip(band.shape, pitch, strict=True)
+        ]
+        plans = [pair[way] for way in (0, 1) for pair in pairs]
         for plan in plans:
             weakref.finalize(self, fftw.destroy_plan, plan)
         self._slab = _Slab(

@@ -58,9 +58,10 @@ def test_forward_is_the_fourier_sum(grid):
 
 
 @pytest.mark.parametrize("seed", range(24))
-def test_slabs_of_any_shape_match_numpy(seed, route):
+def test_slabs_of_any_shape_match_numpy(seed, route, monkeypatch):
     from mpi4py import MPI
 
+    monkeypatch.setattr("parallel_moz.space.slabs._THREAD_POINTS", 1)
     comm, random = MPI.COMM_WORLD, np.random.default_rng(seed)
     shape = random.integers([4, 4, 1], 40 if seed % 3 else 9)
     lengths, dtype = shape * random.uniform(0.5, 0.9, 3), (np.float32, np.float64)[seed % 2]
