@@ -3,7 +3,10 @@
 from __future__ import annotations
 
 import argparse
+import gc
 import os
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import fields, replace
 from typing import TYPE_CHECKING, Any
 
@@ -58,15 +61,27 @@ def run(options: argparse.Namespace) -> None:
     for name in _WRITTEN:
         if getattr(options, name) == "":  # as an unset shell variable gives
             raise InputError(f"--{name} needs a file name, but it is empty")
-    from parallel_moz.space.team import Team
+    with _seldom_collecting():
+        from parallel_moz.space.team import Team
 
-    team = Team.of()
-    solute = team.on_root(lambda: read_input(options))
-    if options.dry_run:
-        report_plan(solute, options, team)
-        return
-    with reporting_failure(options.json and team.rank == 0):
-        _solve(solute, options, team)
+        team = Team.of()
+        solute = team.on_root(lambda: read_input(options))
+        if options.dry_run:
+            report_plan(solute, options, team)
+            return
+        with reporting_failure(options.json and team.rank == 0):
+            _solve(solute, options, team)
+
+
+@contextmanager
+def _seldom_collecting() -> Iterator[None]:
+    """Searching the imports for cycles would take a tenth of a small molecule's time."""
+    former = gc.get_threshold()
+    gc.set_threshold(50_000)
+    try:
+        yield
+    finally:
+        gc.set_threshold(*former)
 
 
 def _solve(solute: Solute, options: argparse.Namespace, team: Team) -> None:
