@@ -140,9 +140,8 @@ class Calculation:
         extra: ExtraPotential | None = None,
     ) -> None:
         self.grid, self.solvent, self.settings, self.extra = grid, solvent, settings, extra
-        # These parts of the bridge are in the solute's field.
-        is_bare = not settings.bridge and solvent.bridge.keys() & {"contact", "wall"}
-        felt = replace(solvent, bridge={}) if is_bare else solvent
+        # Parts of the bridge are in the solute's field.
+        felt = replace(solvent, bridge={}) if solvent.bridge and not settings.bridge else solvent
         self.field = SoluteField(grid, solute, felt, placement, extra, settings.quadrature)
         self.functional = build_functional(
             grid, solvent, self.field.values, settings, (), self.field
@@ -184,6 +183,13 @@ class Calculation:
             )
         if self.store:
             self.store.update(stage, self.grid, self.reaction, True)
+        return self._free_energy(energy)
+
+    def free_energy_at(self, reaction: np.ndarray) -> float:
+        """The functional in kcal/mol at the γ of a nearby problem, with no solve."""
+        return self._free_energy(self.functional.evaluate(reaction, np.empty_like(reaction)))
+
+    def _free_energy(self, energy: float) -> float:
         return self.solvent.kt * energy + self.field.correction
 
     def _has_dried(self, functional: Functional) -> bool:

@@ -45,10 +45,8 @@ def energies(topology: Path, liquids: list[Solvent]) -> np.ndarray:
         for stage in ("uncharged", "charged"):
             for one in (first, *others) if stage == "charged" else ():
                 one.charge()
-            rows.append([first.solve(stage)])
-            for one in others:
-                value = one.functional.evaluate(first.reaction, one.reaction)
-                rows[-1].append(one.solvent.kt * value + one.field.correction)
+            solved = first.solve(stage)
+            rows.append([solved, *(one.free_energy_at(first.reaction) for one in others)])
     return np.array(rows)
 
 

@@ -84,8 +84,7 @@ def entropy_and_enthalpy(calculation: Calculation, free_energy: float) -> dict[s
         if field.coulomb:
             nearby.charge()
         reaction = calculation.reaction * (solvent.temperature / temperature)
-        energy = nearby.functional.evaluate(reaction, nearby.reaction)
-        energies.append(other.kt * energy + nearby.field.correction)
+        energies.append(nearby.free_energy_at(reaction))
     entropic = solvent.temperature * (energies[1] - energies[0]) / (2 * _TEMPERATURE_STEP)
     return {"enthalpy": free_energy - entropic, "minus_t_entropy": entropic}
 
