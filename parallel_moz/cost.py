@@ -67,7 +67,7 @@ def estimate(shape: Shape, moments: int, ranks: int, settings: Settings) -> Cost
     if settings.thermo:
         fields, spectra = fields + 3, spectra + 3
     # The bridge's fields, the wavevectors and the transform's buffers.
-    small_arrays = 22 * width + 16 * band
+    small_arrays = 24 * width + 16 * band
     memory = local * (width * moments * (fields + band * (spectra + 0.5)) + small_arrays)
 
     points = math.prod(shape)

@@ -8,6 +8,7 @@ import subprocess
 import sys
 import tempfile
 import time
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -27,17 +28,16 @@ class Run:
         return json.loads(self.output)
 
 
-def measure(*command: object, one_core: bool = True) -> Run:
-    """Run a command; `one_core` pins it to a single core."""
-    core = {min(os.sched_getaffinity(0))}
+def measure(*command: object, core: int | None = 0) -> Run:
+    """Run a command, pinned to one of the allowed cores unless `core` is None."""
+    pinned = [] if core is None else ["taskset", "-c", sorted(os.sched_getaffinity(0))[core]]
     with tempfile.TemporaryFile("w+") as output:
         started = time.perf_counter()
         process = subprocess.Popen(
-            list(map(str, command)),
+            list(map(str, (*pinned, *command))),
             stdin=subprocess.DEVNULL,
             stdout=output,
             env=os.environ | ONE_THREAD,
-            preexec_fn=(lambda: os.sched_setaffinity(0, core)) if one_core else None,
         )
         _, status, usage = os.wait4(process.pid, 0)
         seconds = time.perf_counter() - started
@@ -48,18 +48,24 @@ def measure(*command: object, one_core: bool = True) -> Run:
     return Run(seconds, usage.ru_maxrss * 1024 / 1e6, text)
 
 
-def moz(*arguments: object, ranks: int = 1) -> Run:
+def moz(*arguments: object, ranks: int = 1, core: int = 0) -> Run:
     """Run the command moz of this environment."""
     launcher = ["mpirun", "-n", ranks] if ranks > 1 else []
-    return measure(
-        *launcher, Path(sys.executable).with_name("moz"), *arguments, one_core=ranks == 1
-    )
+    program = Path(sys.executable).with_name("moz")
+    return measure(*launcher, program, *arguments, core=None if launcher else core)
 
 
-def solvate(stem: Path, *arguments: object, ranks: int = 1) -> Run:
+def solvate(stem: Path, *arguments: object, ranks: int = 1, core: int = 0) -> Run:
     """Run moz solvate on stem.prmtop and stem.inpcrd."""
     files = (f"{stem}.prmtop", f"{stem}.inpcrd")
-    return moz("solvate", *files, "--json", "--quiet", *arguments, ranks=ranks)
+    return moz("solvate", *files, "--json", "--quiet", *arguments, ranks=ranks, core=core)
+
+
+def side_by_side(stem: Path) -> Run:
+    """The slower of two one-rank runs at once: what the machine itself makes of a second core."""
+    with ThreadPoolExecutor(2) as pool:
+        runs = pool.map(lambda core: solvate(stem, core=core), (0, 1))
+        return max(runs, key=lambda run: run.seconds)
 
 
 def spread(freesolv: Path, count: int = 20) -> list[Path]:

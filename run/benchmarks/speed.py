@@ -1,7 +1,7 @@
 """Time parallel-moz beside Amber's 3D-RISM: speed.py FREESOLV AMBERHOME [--only PART ...]
 
-FREESOLV holds amber/ID.prmtop and amber/ID.inpcrd. Run it on an idle machine. FFTW's plans come
-from a cache that starts empty, and the first use of each grid size is reported apart.
+FREESOLV holds amber/ID.prmtop and amber/ID.inpcrd. Run it on an idle machine. Runs that start
+with an empty cache of FFTW's plans are reported apart.
 """
 
 from __future__ import annotations
@@ -15,7 +15,7 @@ from collections.abc import Iterator
 from pathlib import Path
 
 import numpy as np
-from measure import measure, moz, solvate, spread
+from measure import measure, moz, side_by_side, solvate, spread
 from peer import LARGE, SMALL, TUNED, Peer
 
 Row = tuple[str, str]
@@ -28,7 +28,10 @@ def versus(ours: float, theirs: float) -> str:
 
 def small(freesolv: Path, peer: Peer) -> Iterator[Row]:
     stems = spread(freesolv)
-    runs = [(solvate(stem), solvate(stem), peer.solvate(stem, *SMALL)) for stem in stems]
+    runs = []
+    for stem in stems:
+        os.environ["MOZ_CACHE"] = tempfile.mkdtemp(dir=peer.folder)
+        runs.append((solvate(stem), solvate(stem), peer.solvate(stem, *SMALL)))
     cold, warm, theirs = np.array([[run.seconds for run in row] for row in runs]).T
     yield "one small molecule, against the defaults", versus(warm.mean(), theirs.mean())
     yield "  the same, with FFTW's plans to make", versus(cold.mean(), theirs.mean())
@@ -58,11 +61,13 @@ def protein(freesolv: Path, peer: Peer) -> Iterator[Row]:
 def ranks(freesolv: Path, peer: Peer) -> Iterator[Row]:
     stem, tiny = peer.protein(), ("example:methane", "-q", "--spacing", 2, "--buffer", 4)
     # In turns, so that a change in the machine's load reaches both.
-    attempts = [solvate(stem, ranks=count) for count in (1, 2, 1, 2, 1, 2, 1, 2, 4)]
-    attempts.sort(key=lambda run: run.seconds, reverse=True)
-    runs = {run.result["ranks"]: run for run in attempts}
+    rounds = [(solvate(stem), solvate(stem, ranks=2), side_by_side(stem)) for _ in range(4)]
+    alone, shared, apart = np.array([[run.seconds for run in row] for row in rounds]).T
+    runs = {1: rounds[0][0], 4: solvate(stem, ranks=4)}
     start_up = {count: moz("solvate", *tiny, ranks=count).megabytes for count in (1, 4)}
-    yield "protein, 2 ranks against 1", versus(runs[2].seconds, runs[1].seconds)
+    yield "protein, 2 ranks against 1", versus(shared.min(), alone.min())
+    yield "  the same, by the means", versus(shared.mean(), alone.mean())
+    yield "  two one-rank runs at once, a run", versus(apart.min() / 2, alone.min())
     one, four = (runs[count].megabytes - start_up[count] for count in (1, 4))
     yield "largest of 4 ranks, less start-up", f"{four:.0f} MB of {one:.0f} MB: {four / one:.2f}"
 
