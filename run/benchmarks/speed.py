@@ -20,6 +20,7 @@ from peer import LARGE, SMALL, TUNED, Peer
 
 Row = tuple[str, str]
 EVALUATION = Path(__file__).with_name("evaluation.py")
+TRIES = 12  # on a shared host, both cores are seldom undisturbed for a whole run
 
 
 def versus(ours: float, theirs: float) -> str:
@@ -61,13 +62,15 @@ def protein(freesolv: Path, peer: Peer) -> Iterator[Row]:
 def ranks(freesolv: Path, peer: Peer) -> Iterator[Row]:
     stem, tiny = peer.protein(), ("example:methane", "-q", "--spacing", 2, "--buffer", 4)
     # In turns, so that a change in the machine's load reaches both.
-    rounds = [(solvate(stem), solvate(stem, ranks=2), side_by_side(stem)) for _ in range(4)]
+    rounds = [(solvate(stem), solvate(stem, ranks=2), side_by_side(stem)) for _ in range(TRIES)]
     alone, shared, apart = np.array([[run.seconds for run in row] for row in rounds]).T
     runs = {1: rounds[0][0], 4: solvate(stem, ranks=4)}
     start_up = {count: moz("solvate", *tiny, ranks=count).megabytes for count in (1, 4)}
     yield "protein, 2 ranks against 1", versus(shared.min(), alone.min())
     yield "  the same, by the means", versus(shared.mean(), alone.mean())
+    yield "  the same, by the slowest", versus(shared.max(), alone.max())
     yield "  two one-rank runs at once, a run", versus(apart.min() / 2, alone.min())
+    yield "  the same, by the means", versus(apart.mean() / 2, alone.mean())
     one, four = (runs[count].megabytes - start_up[count] for count in (1, 4))
     yield "largest of 4 ranks, less start-up", f"{four:.0f} MB of {one:.0f} MB: {four / one:.2f}"
 
