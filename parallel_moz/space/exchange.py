@@ -33,29 +33,34 @@ class Exchange:
         self._rank: int = 0 if comm is None else comm.Get_rank()
         size = 1 if comm is None else comm.Get_size()
         self.peers = [(self._rank + step) % size for step in range(1, size)]
-        # Shared boxes come in three sets, used in turn: while a rank fills one, a peer may still
-        # read the last but one. By MPI, two sets are sent from in turn, and the third receives.
-        shape = (3 if self.peers else 1, size, int(largest))
+        largest = max(comm.allgather(int(largest))) if self.peers else int(largest)
+        # Two sets of boxes take turns, so that one is filled while the other is on its way.
+        shape = (2 if self.peers else 1, size, largest)
         shared = _shared_arrays(comm, shape, dtype) if self.peers else None
         self._is_shared = shared is not None
         self._sets = shared[self._rank] if shared else native.aligned_zeros(shape, dtype)
+        self._outboxes = [list(boxes) for boxes in self._sets]
         if shared:
-            self._inboxes = [[sets[turn, self._rank] for sets in shared] for turn in range(3)]
+            # A rank writes to the box that it has read before, and so holds in its cache. Writing
+            # to one that a core of another die has read would make a transform a quarter slower.
+            theirs = [[sets[turn, self._rank] for sets in shared] for turn in range(2)]
+            self._outboxes, self._inboxes = self._outboxes + theirs, theirs + self._outboxes
         else:
+            self._received = native.aligned_zeros(shape[1:], dtype)
             self._inboxes = [
-                [(own if rank == self._rank else self._sets[-1])[rank] for rank in range(size)]
-                for own in self._sets[:2]
+                [(own if rank == self._rank else self._received)[rank] for rank in range(size)]
+                for own in self._sets
             ]
         self._addresses = [
             [(ctypes.c_void_p * size)(*map(native.address, boxes)) for boxes in side]
-            for side in (self._sets, self._inboxes)
+            for side in (self._outboxes, self._inboxes)
         ]
 
     def _turn(self, back: int = 0) -> int:
         return (self._sent - back) % len(self._inboxes)
 
     def outbox(self, rank: int) -> np.ndarray:
-        return self._sets[self._turn(), rank]
+        return self._outboxes[self._turn()][rank]
 
     def inbox(self, rank: int) -> np.ndarray:
         return self._inboxes[self._turn(1)][rank]
@@ -75,7 +80,7 @@ class Exchange:
         elif self.peers:
             ranks = np.arange(len(sent))
             is_peer, starts = ranks != self._rank, ranks * self._sets.shape[2]
-            sides = ((self._sets[self._turn()], sent), (self._sets[2], received))
+            sides = ((self._sets[self._turn()], sent), (self._received, received))
             messages = ([boxes, (is_peer * counts, starts)] for boxes, counts in sides)
             self._request = self._comm.Ialltoallv(*messages)
         self._sent += 1
@@ -101,10 +106,10 @@ def _shared_arrays(comm: Any, shape: tuple[int, ...], dtype: np.dtype) -> list[n
                 file = stack.enter_context(tempfile.NamedTemporaryFile(dir=_FOLDER, prefix=prefix))
                 os.posix_fallocate(file.fileno(), 0, math.prod(shape) * dtype.itemsize)
                 path = file.name
-        offers = comm.allgather((path, shape))
-        if all(path for path, _ in offers):
+        paths = comm.allgather(path)
+        if all(paths):
             with suppress(OSError):
-                arrays = [_mapped(name, sizes, dtype) for name, sizes in offers]
+                arrays = [_mapped(name, shape, dtype) for name in paths]
         return arrays if all(comm.allgather(arrays is not None)) else None
 
 

@@ -63,3 +63,19 @@ def test_the_next_blocks_may_be_filled_while_a_slow_rank_still_reads(share, monk
         exchange.send([1] * comm.size, [1] * comm.size)
     exchange.wait()
     assert [exchange.inbox(rank)[0] for rank in ranks] == [1100 + rank for rank in ranks]
+
+
+def test_a_rank_may_fill_its_boxes_though_its_peers_need_smaller_ones():
+    from mpi4py import MPI
+
+    comm = MPI.COMM_WORLD
+    lengths = [3 + 5 * rank for rank in range(comm.size)]
+    own = lengths[comm.rank]
+    exchange = module.Exchange(comm, own, np.dtype(float), polite=True)
+    for turn in range(9):
+        for rank in range(comm.size):
+            exchange.outbox(rank)[:own] = np.arange(own) + turn
+        exchange.send([own] * comm.size, lengths)
+        exchange.wait()
+        for rank, length in enumerate(lengths):
+            assert (exchange.inbox(rank)[:length] == np.arange(length) + turn).all()
