@@ -13,9 +13,9 @@ from parallel_moz.settings import Settings
 from parallel_moz.solvers.anderson import DEPTH
 from parallel_moz.space.layout import Shape, choose_process_grid
 
-START_UP_BYTES, START_UP_SECONDS = 110e6, 0.5
+START_UP_BYTES, START_UP_SECONDS = 110e6, 0.3
 #: One step costs LOCAL + TRANSFORM log2(points) seconds for each moment at each point.
-LOCAL, TRANSFORM = 12.1e-9, 0.44e-9
+LOCAL, TRANSFORM = 9.2e-9, 0.29e-9
 #: Bytes a second for each rank, and seconds for each message.
 BANDWIDTH, LATENCY = 0.5e9, 5e-6
 
