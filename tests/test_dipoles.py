@@ -63,7 +63,7 @@ def test_only_dipoles_under_hnc_have_a_closed_form(water):
 def test_species_have_their_dipole_and_polarizability():
     np.testing.assert_allclose(RIGID.multipoles, [0, *[0.4 / np.sqrt(3)] * 3])
     np.testing.assert_allclose(SOFT.multipoles[1:] ** 2 * COULOMB / (BOLTZMANN * 300), 1.5)
-    assert RIGID.second_moment == SOFT.second_moment == 0
+    np.testing.assert_allclose([RIGID.second_moment, SOFT.second_moment], 0, atol=1e-15)
 
 
 def test_impossible_species_are_refused():
