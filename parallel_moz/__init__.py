@@ -6,27 +6,29 @@ Names are imported on first use, so that the command starts quickly.
 from importlib import import_module
 from typing import Any
 
+from parallel_moz import released
+
 __version__ = "0.1.0"
 
 _HOMES = {
-    "solvate": "solvation",
-    "Settings": "settings",
-    "plan_solvation": "planning",
-    "Result": "result",
-    "WarmStart": "calculation",
+    "solvate": "workflows.solvation",
+    "Settings": "core.settings",
+    "plan_solvation": "core.planning",
+    "Result": "core.result",
+    "WarmStart": "core.calculation",
     "Solute": "solute.model",
     "Solvent": "solvent.model",
-    "load_solute": "solute.load",
-    "load_solvent": "solvent.storage",
+    "load_solute": "readers.load",
+    "load_solvent": "solvent.loading",
     "save_solvent": "solvent.storage",
-    "load_result": "io.result_file",
-    "build_solvent": "building",
-    "calibrate_bridge": "calibration",
-    "solvate_batch": "batch",
-    "load_frames": "solute.load",
-    "load_complex": "solute.load",
-    "solvate_frames": "trajectory",
-    "solvate_binding": "trajectory",
+    "load_result": "core.result",
+    "build_solvent": "workflows.solvent_building",
+    "calibrate_bridge": "workflows.bridge_calibration",
+    "solvate_batch": "workflows.batch",
+    "load_frames": "readers.load",
+    "load_complex": "readers.load",
+    "solvate_frames": "workflows.trajectory",
+    "solvate_binding": "workflows.trajectory",
     "solvent_map": "analysis.maps",
     "write_map": "io.map_files",
     "find_sites": "analysis.sites",
@@ -35,23 +37,24 @@ _HOMES = {
     "BulkSolution": "bulk.solution",
     "percus_yevick": "bulk.closed_forms",
     "wertheim": "bulk.closed_forms",
-    "solve_dispersion": "dispersion",
-    "solvate_conformers": "analysis.conformers",
-    "integrate_coupling": "analysis.integration",
+    "solve_dispersion": "workflows.dispersion",
+    "solvate_conformers": "workflows.conformers",
+    "integrate_coupling": "workflows.integration",
     "Basis": "moments.basis",
     "solvent_in_basis": "solvent.change_basis",
-    "MozError": "errors",
-    "InputError": "errors",
-    "ConvergenceError": "errors",
-    "RunawayError": "errors",
-    "Interrupted": "errors",
+    "MozError": "support.errors",
+    "InputError": "support.errors",
+    "ConvergenceError": "support.errors",
+    "RunawayError": "support.errors",
+    "Interrupted": "support.errors",
 }
 __all__ = list(_HOMES)
+released.install()
 
 
 def __getattr__(name: str) -> Any:
     if name not in _HOMES:
-        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+        return released.find(__name__, name)
     return getattr(import_module(f"{__name__}.{_HOMES[name]}"), name)
 
 

@@ -1,4 +1,4 @@
-"""A stand-in for a full disk that needs no privileges. run/check-full-disk fills a real one."""
+"""A stand-in for a full disk that needs no privileges. run/checks/full-disk fills a real one."""
 
 import resource
 from contextlib import contextmanager

@@ -10,13 +10,13 @@ from scipy.spatial.transform import Rotation
 from toy_liquids import soft_liquid
 
 from parallel_moz import InputError
+from parallel_moz.grid.grid import Grid
 from parallel_moz.moments.catalogue import rigid_dipole_basis
 from parallel_moz.operators.algebra import Operator
 from parallel_moz.operators.correlations import Correlations
 from parallel_moz.operators.invariants import Invariants, from_invariants, to_invariants
 from parallel_moz.solvent.correlations import correlations_of, site_structure_factor
-from parallel_moz.space.grid import Grid
-from parallel_moz.units import COULOMB
+from parallel_moz.support.units import COULOMB
 
 RADII, WAVES = np.linspace(0, 9, 181), np.linspace(0, 9, 451)
 FIRST, SECOND = [1.0, 0.7, -0.4, 0.5, 0.3], [-0.6, 0.2, 0.9, 1.1, -0.8]

@@ -11,8 +11,8 @@ from disk import file_size_limit
 from support import QUICK
 
 from parallel_moz import InputError, WarmStart, load_solute, solvate
-from parallel_moz.errors import Interrupted
 from parallel_moz.io.checkpoint import read_header
+from parallel_moz.support.errors import Interrupted
 
 
 @pytest.fixture(scope="module")

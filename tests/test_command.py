@@ -10,7 +10,7 @@ import pytest
 from support import EXAMPLES, QUICK, QUICK_FLAGS, assert_refused, moz, moz_json
 
 from parallel_moz import InputError, solvate
-from parallel_moz.batch import batch_inputs, solvate_batch
+from parallel_moz.workflows.batch import batch_inputs, solvate_batch
 
 KEYS = {"free_energy", "nonpolar", "polar", "partial_molar_volume", "excess_charge", "converged"}
 KEYS |= {"evaluations", "grid", "ranks", "seconds"}

@@ -8,7 +8,7 @@ from support import EXAMPLES, QUICK, QUICK_FLAGS, assert_refused, moz, moz_json
 from toy_liquids import SMALL, soft_liquid, stretched
 
 from parallel_moz import ConvergenceError, InputError, solvate
-from parallel_moz.analysis.conformers import ConformerAverage, read_weights, solvate_conformers
+from parallel_moz.workflows.conformers import ConformerAverage, read_weights, solvate_conformers
 
 
 def test_average_of_separate_solves():

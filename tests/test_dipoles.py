@@ -6,13 +6,13 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from parallel_moz import InputError
+from parallel_moz.fields.field import CORE
 from parallel_moz.functional.closed_form import DipoleIdeal, closed_form_ideal
 from parallel_moz.functional.closures import closure_named
 from parallel_moz.functional.ideal import make_ideal
 from parallel_moz.moments.dipoles import dipole_partition, langevin_cumulant
-from parallel_moz.solute.field import CORE
 from parallel_moz.solvent.dipolar import polarizable_species, rigid_dipole_species
-from parallel_moz.units import BOLTZMANN, COULOMB
+from parallel_moz.support.units import BOLTZMANN, COULOMB
 
 HNC = closure_named("hnc")
 RIGID = rigid_dipole_species("rigid", 0.03, 0.4, 3.0, 0.2)

@@ -15,16 +15,16 @@ from support import assert_refused, moz, moz_json
 from parallel_moz import InputError, Solute, save_solvent
 from parallel_moz.analysis.casimir import casimir_parts
 from parallel_moz.bulk.solve import solve_bulk
-from parallel_moz.dispersion import solve_dispersion
-from parallel_moz.functional.dispersion import Dispersion
-from parallel_moz.functional.polarization import Polarization, PolarizationCatastrophe
-from parallel_moz.solute.dipole_fields import (
+from parallel_moz.fields.dipole_fields import (
     HARMONIC_ORDER,
     dipole_fields,
     image_tensor,
     nearest_arms,
 )
-from parallel_moz.space.grid import Grid
+from parallel_moz.functional.dispersion import Dispersion
+from parallel_moz.functional.polarization import Polarization, PolarizationCatastrophe
+from parallel_moz.grid.grid import Grid
+from parallel_moz.workflows.dispersion import solve_dispersion
 
 ROUGH = {"resolution": 32, "reach": 8}
 SMALL = {"spacing": 0.8, "buffer": 6.0}

@@ -14,7 +14,7 @@ from input_files import AMBER, SOLVATED, example, gromacs_text, saved, saved_psf
 from support import EXAMPLES, QUICK, assert_refused, moz
 
 from parallel_moz import InputError, load_solute, solvate
-from parallel_moz.solute.load import find_solutes, load_frames
+from parallel_moz.readers.load import find_solutes, load_frames
 
 TOP, CRD = EXAMPLES / "ethanol.prmtop", EXAMPLES / "ethanol.inpcrd"
 

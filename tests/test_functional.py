@@ -8,16 +8,16 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from parallel_moz import InputError, Settings, load_solvent
-from parallel_moz.calculation import build_functional
+from parallel_moz.core.calculation import build_functional
 from parallel_moz.functional.bridge import Bridge
 from parallel_moz.functional.closures import closure_named
 from parallel_moz.functional.constraint import NumberConstraint
 from parallel_moz.functional.excess import Excess
 from parallel_moz.functional.ideal import ArrayIdeal, CompiledIdeal
+from parallel_moz.grid.grid import Grid
 from parallel_moz.moments.harmonic_basis import HarmonicBasis
 from parallel_moz.solvers.driver import minimise
 from parallel_moz.solvers.monitor import Monitor
-from parallel_moz.space.grid import Grid
 
 CLOSURES = ["hnc", "capped", "kh", "pse-2", "pse-3"]
 STEP = 1e-6

@@ -6,9 +6,9 @@ from scipy.spatial.transform import Rotation
 from scipy.special import eval_legendre
 
 from parallel_moz import load_solvent
+from parallel_moz.grid.layout import choose_process_grid, fast_size, fits
 from parallel_moz.moments.harmonics import gradient_matrices, shell, solid_harmonics, wigner
 from parallel_moz.moments.rotations import rotation_rule
-from parallel_moz.space.layout import choose_process_grid, fast_size, fits
 
 seeds, degrees = st.integers(0, 10**6), st.integers(1, 6)
 

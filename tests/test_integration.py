@@ -5,7 +5,7 @@ import pytest
 from toy_liquids import PAIR, SMALL, soft_liquid
 
 from parallel_moz import InputError, solvate
-from parallel_moz.analysis.integration import integrate_coupling
+from parallel_moz.workflows.integration import integrate_coupling
 
 
 @pytest.mark.parametrize("closure", ["hnc", "kh"])

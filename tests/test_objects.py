@@ -10,7 +10,7 @@ from openmm import app, unit
 from support import EXAMPLES
 
 from parallel_moz import load_solute
-from parallel_moz.solute.load import load_frames
+from parallel_moz.readers.load import load_frames
 
 # Methane and TIP3P water, with tabulated Lennard-Jones terms as in OpenMM's CHARMM36.
 FIELD = """<ForceField>

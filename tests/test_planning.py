@@ -9,8 +9,8 @@ from support import QUICK, QUICK_FLAGS, assert_refused, command
 
 from parallel_moz import InputError, solvate
 from parallel_moz.cli import main
-from parallel_moz.memory import memory_limits
-from parallel_moz.planning import plan_solvation
+from parallel_moz.core.planning import plan_solvation
+from parallel_moz.support.memory import memory_limits
 
 
 @pytest.mark.parametrize(

@@ -12,9 +12,9 @@ from scipy.special import spherical_jn
 
 from parallel_moz import InputError, Solute, solvate
 from parallel_moz.bulk.solve import solve_bulk
-from parallel_moz.space.bessel import BesselBasis, bessel_zeros
-from parallel_moz.space.bessel_ball import BallBasis
-from parallel_moz.space.steps import StepBasis
+from parallel_moz.radial.bessel import BesselBasis, bessel_zeros
+from parallel_moz.radial.bessel_ball import BallBasis
+from parallel_moz.radial.piecewise_constant import StepBasis
 
 
 def gaussian(degree, width=1.0):

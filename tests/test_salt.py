@@ -12,9 +12,9 @@ from support import QUICK, QUICK_FLAGS, assert_refused, moz, moz_json
 from toy_liquids import soft_liquid
 
 from parallel_moz import InputError, Solute, load_solute, load_solvent, solvate
-from parallel_moz.solute.exterior import Exterior
+from parallel_moz.fields.exterior import Exterior
 from parallel_moz.solvent.storage import shipped_solvents
-from parallel_moz.units import COULOMB, MOLAR
+from parallel_moz.support.units import COULOMB, MOLAR
 
 ION = Solute(np.zeros((1, 3)), [1.0], [3.6], [0.1], name="ion")
 TRIO = Solute([[0, 0, 0], [2.2, 0.3, 0], [0.5, 2.5, 0.4]], [0.9, -0.4, 0.3], [3.4] * 3, [0.1] * 3)
@@ -143,7 +143,7 @@ def test_a_nucleic_acid_gathers_cations():
 
 @pytest.mark.parametrize("name", sorted({"tip3p", "spce"} & set(shipped_solvents())))
 def test_a_dilute_ion_is_hydrated_as_it_is_as_a_solute(name):
-    """The grid's aliasing sets the tolerance. If a water changes, run/make_ions.py is due."""
+    """The grid's aliasing sets the tolerance. If a water changes, run/data/make_ions.py is due."""
     salted, waves = load_solvent(name, order=1, salt=1e-9), np.arange(2, 9)
     sodium = load_solute("example:sodium").moved_to([[0, 0.15, 0.15]])
     result = solvate(sodium, name, order=1, periodic=True, box=18.0, spacing=0.45)

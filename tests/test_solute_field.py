@@ -11,11 +11,11 @@ from scipy.spatial.transform import Rotation
 from scipy.special import erfc
 
 from parallel_moz import InputError, Solute, load_solvent
-from parallel_moz.solute.field import CORE, SoluteField
-from parallel_moz.solute.images import image_energy
+from parallel_moz.fields.field import CORE, SoluteField
+from parallel_moz.fields.images import image_energy
+from parallel_moz.grid.grid import Grid
 from parallel_moz.solute.placement import place, place_periodic
-from parallel_moz.space.grid import Grid
-from parallel_moz.units import COULOMB
+from parallel_moz.support.units import COULOMB
 
 LENGTHS = np.array([12.0, 14.0, 15.0])
 # The first atom is on a node, and the last is a hydrogen with no Lennard-Jones term.

@@ -8,7 +8,7 @@ import stress_solutes
 from scipy.spatial.transform import Rotation
 from support import QUICK
 
-import parallel_moz.calculation
+import parallel_moz.core.calculation
 import parallel_moz.solvers.anderson
 from parallel_moz import (
     ConvergenceError,
@@ -20,7 +20,7 @@ from parallel_moz import (
     load_solvent,
     solvate,
 )
-from parallel_moz.functional.rough import rough_solvent
+from parallel_moz.solvent.orientationless import rough_solvent
 
 EXACT = QUICK | {"precision": "double", "tol": 1e-7}
 
@@ -149,7 +149,7 @@ def test_the_rough_guess_saves_steps_and_changes_no_result(monkeypatch):
     peptide = load_solute("example:peptide")
     bare = replace(peptide, charges=0 * peptide.charges)
     guessed = solvate(bare, **QUICK)
-    monkeypatch.setattr(parallel_moz.calculation, "rough_solvent", lambda solvent: None)
+    monkeypatch.setattr(parallel_moz.core.calculation, "rough_solvent", lambda solvent: None)
     plain = solvate(bare, **QUICK)
     assert guessed.free_energy == pytest.approx(plain.free_energy, abs=2e-3)
     assert guessed.evaluations < 0.7 * plain.evaluations

@@ -12,11 +12,11 @@ from scipy.spatial.transform import Rotation
 from support import ROOT, assert_refused, moz, moz_json
 
 from parallel_moz import ConvergenceError, InputError, Solute, load_solvent, solvate
-from parallel_moz.building import build_solvent
-from parallel_moz.calibration import calibrate_bridge, own_molecule, scaled_bridge
 from parallel_moz.solvent.model import Molecule
 from parallel_moz.solvent.shapes import shaped
-from parallel_moz.units import BOLTZMANN, COULOMB
+from parallel_moz.support.units import BOLTZMANN, COULOMB
+from parallel_moz.workflows.bridge_calibration import calibrate_bridge, own_molecule, scaled_bridge
+from parallel_moz.workflows.solvent_building import build_solvent
 
 
 def test_an_ideal_gas_has_no_direct_correlation(tmp_path):

@@ -14,8 +14,8 @@ from support import QUICK, QUICK_FLAGS, assert_refused, command, moz
 
 from parallel_moz import InputError, solvate
 from parallel_moz.io.checkpoint import read_header
-from parallel_moz.space.team import Team
-from parallel_moz.space.world import start_world
+from parallel_moz.parallel.team import Team
+from parallel_moz.parallel.world import start_world
 
 JOB = ["solvate", "example:ethanol", *QUICK_FLAGS, "--json"]
 SAVING = [*JOB, "--checkpoint", "state.h5"]
@@ -34,10 +34,10 @@ Progress.__call__ = hook
 def altered(code, arguments, ranks=None):
     """The command line of a moz that runs `code` first."""
     program = (
-        "import os, sys, time\nfrom parallel_moz import signals\n"
+        "import os, sys, time\nfrom parallel_moz.support import signals\n"
         "from parallel_moz.cli import main\n"
         "from parallel_moz.cli.progress import Progress\n"
-        f"from parallel_moz.space.launcher import launched_rank\n{code}\nsys.exit(main())"
+        f"from parallel_moz.parallel.launcher import launched_rank\n{code}\nsys.exit(main())"
     )
     line = command(*arguments, ranks=ranks)
     start = line.index("-m")
@@ -120,7 +120,7 @@ def test_a_signal_during_start_up(launch, tmp_path, arguments, status):
 def test_sigkill_at_random_moments_and_inside_a_write(launch, tmp_path, ethanol, whole):
     path, often = tmp_path / "state.h5", [*SAVING, "--checkpoint-interval", "0"]
     in_third_write = """
-from parallel_moz import atomic
+from parallel_moz.support import atomic
 flushes, flush = [], atomic._flush
 def fatal(path):
     flushes.extend([path] * path.is_file())
@@ -154,7 +154,7 @@ atomic._flush = fatal
 )
 def test_a_failure_ends_every_rank_with_one_message(launch, failing, error, status, words):
     code = f"""
-from parallel_moz.errors import InputError
+from parallel_moz.support.errors import InputError
 def hook(self, step):
     if launched_rank() in {failing}:
         raise {error}

@@ -22,9 +22,9 @@ from scipy.spatial.distance import cdist, pdist
 from support import EXAMPLES, QUICK_FLAGS, moz
 
 from parallel_moz import InputError, load_solute
-from parallel_moz.solute.cell import cell_of, make_whole, vectors_of
-from parallel_moz.solute.load import frame_range, load_frames
+from parallel_moz.readers.load import frame_range, load_frames
 from parallel_moz.solute.neighbours import close_pairs
+from parallel_moz.solute.unit_cell import cell_of, make_whole, vectors_of
 
 TOP, CRD = EXAMPLES / "ethanol.prmtop", EXAMPLES / "ethanol.inpcrd"
 ATOMS = 24  # of the capped aspartate

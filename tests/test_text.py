@@ -9,7 +9,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from parallel_moz import InputError
-from parallel_moz.text import ascii_text, csv_text, read_text
+from parallel_moz.support.text import ascii_text, csv_text, read_text
 
 TEXT = "name,σ\nÅ 1,2\n"
 

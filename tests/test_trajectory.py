@@ -11,7 +11,7 @@ from scipy.spatial.transform import Rotation
 from support import EXAMPLES, QUICK, QUICK_FLAGS, moz_json
 
 from parallel_moz import ConvergenceError, InputError, Solute, solvate
-from parallel_moz.trajectory import solvate_binding, solvate_frames
+from parallel_moz.workflows.trajectory import solvate_binding, solvate_frames
 
 TOP = EXAMPLES / "ethanol.prmtop"
 

@@ -6,7 +6,7 @@ import rigid_references
 
 from parallel_moz import load_solvent, solvate
 from parallel_moz.solvent.storage import read_states
-from parallel_moz.units import COULOMB
+from parallel_moz.support.units import COULOMB
 
 DIELECTRIC = {"tip3p": (97, 7), "spce": (68, 6)}
 

@@ -9,9 +9,9 @@ from numbers import Integral
 
 import numpy as np
 
-from parallel_moz.errors import InputError
 from parallel_moz.solute.model import Solute
 from parallel_moz.solute.placement import Placement
+from parallel_moz.support.errors import InputError
 
 Atoms = str | int | Iterable[int]
 

@@ -4,8 +4,8 @@ from __future__ import annotations
 
 import numpy as np
 
+from parallel_moz.fields.dipole_fields import image_tensor
 from parallel_moz.functional.dispersion import Dispersion, log_determinant
-from parallel_moz.solute.dipole_fields import image_tensor
 
 
 def casimir_parts(

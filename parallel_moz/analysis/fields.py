@@ -9,12 +9,12 @@ import numpy as np
 from scipy import fft
 from scipy.special import spherical_jn
 
-from parallel_moz.errors import InputError
 from parallel_moz.moments.harmonics import channel_slices, shell, solid_harmonics
 from parallel_moz.solvent.model import Solvent, Species
+from parallel_moz.support.errors import InputError
 
 if TYPE_CHECKING:
-    from parallel_moz.result import Result
+    from parallel_moz.core.result import Result
 
 
 def species_index(solvent: Solvent, name: str | None) -> int:

@@ -11,11 +11,11 @@ import numpy as np
 from scipy import ndimage
 
 from parallel_moz.analysis import fields
-from parallel_moz.errors import InputError
 from parallel_moz.solute.placement import Placement
+from parallel_moz.support.errors import InputError
 
 if TYPE_CHECKING:
-    from parallel_moz.result import Result
+    from parallel_moz.core.result import Result
 
 FIELDS = ("density", "hydrogen", "polarization", "charge", "free-energy")
 MOST_VOXELS = 300_000_000

@@ -9,11 +9,11 @@ from scipy.special import eval_legendre
 
 from parallel_moz.analysis import fields
 from parallel_moz.analysis.atoms import Atoms, choose_atoms, nodes_near
-from parallel_moz.errors import InputError
 from parallel_moz.moments.harmonics import channel_slices, shell, solid_harmonics
+from parallel_moz.support.errors import InputError
 
 if TYPE_CHECKING:
-    from parallel_moz.result import Result
+    from parallel_moz.core.result import Result
 
 # A shell's window is a Gaussian of this many grid spacings, or wider where nodes are scarce.
 _WINDOW, _WIDEST = 0.15, 0.6

@@ -12,13 +12,13 @@ from scipy.spatial.transform import Rotation
 
 from parallel_moz.analysis import fields
 from parallel_moz.analysis.atoms import nodes_near
-from parallel_moz.errors import InputError
 from parallel_moz.moments.harmonic_basis import HarmonicBasis
 from parallel_moz.moments.rotations import rotation_rule
 from parallel_moz.solute.placement import Placement
+from parallel_moz.support.errors import InputError
 
 if TYPE_CHECKING:
-    from parallel_moz.result import Result
+    from parallel_moz.core.result import Result
 
 #: Å. A site is a sphere of this radius, and sites do not overlap.
 RADIUS = 1.2

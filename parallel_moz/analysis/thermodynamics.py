@@ -6,8 +6,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from parallel_moz.calculation import Calculation
-from parallel_moz.solute.atmosphere import Atmosphere
+from parallel_moz.core.calculation import Calculation
+from parallel_moz.fields.atmosphere import Atmosphere
 from parallel_moz.solvent.model import Solvent
 from parallel_moz.solvent.storage import interpolate, read_states
 

@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from parallel_moz.bulk.models import CLOSURES
-from parallel_moz.errors import InputError
+from parallel_moz.support.errors import InputError
 
 #: Takes core, bond and γ, for arrays of distances and orientations.
 Pointwise = Callable[[np.ndarray, np.ndarray, np.ndarray], np.ndarray]

@@ -6,7 +6,7 @@ import numpy as np
 from scipy.sparse.linalg import LinearOperator, gmres
 
 from parallel_moz.bulk.equation import Equation
-from parallel_moz.errors import ConvergenceError
+from parallel_moz.support.errors import ConvergenceError
 
 _NEWTON_STEPS, _KRYLOV_SIZE, _HALVINGS = 12, 60, 4
 _PATH_TOLERANCE = 1e-5

@@ -16,7 +16,7 @@ from parallel_moz.bulk.closures import PairClosure
 from parallel_moz.bulk.fluid import Fluid
 from parallel_moz.bulk.orientations import SQUARES
 from parallel_moz.bulk.pair import Pair
-from parallel_moz.space.steps import StepBasis
+from parallel_moz.radial.piecewise_constant import StepBasis
 
 
 class State(NamedTuple):

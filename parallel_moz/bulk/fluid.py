@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from parallel_moz.bulk.models import DIPOLE2, MODELS, POLARIZABILITY, TEMPERATURE
-from parallel_moz.errors import InputError
+from parallel_moz.support.errors import InputError
 
 _CLOSE_PACKING = np.pi / np.sqrt(18)
 _WIDEST_RATIO = 10.0

@@ -8,13 +8,13 @@ from typing import Any
 
 import numpy as np
 
-from parallel_moz.atomic import replacing
 from parallel_moz.bulk.equation import State
 from parallel_moz.bulk.fluid import Fluid
 from parallel_moz.bulk.models import KELVIN, SIGMA, SITE_EPSILON
 from parallel_moz.bulk.solvent import Units, as_solvent
+from parallel_moz.radial.piecewise_constant import StepBasis
 from parallel_moz.solvent.model import Solvent
-from parallel_moz.space.steps import StepBasis
+from parallel_moz.support.atomic import replacing
 
 TABLE_VERSION = 1
 # From the normalised dipoles of the equation to the unit vectors of the usual invariants.

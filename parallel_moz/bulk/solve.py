@@ -16,8 +16,8 @@ from parallel_moz.bulk.equation import Equation, State, structure_factors, to_wa
 from parallel_moz.bulk.fluid import Fluid, make_fluid
 from parallel_moz.bulk.models import MODELS, REACH, RESOLUTION
 from parallel_moz.bulk.solution import BulkSolution
-from parallel_moz.errors import InputError
-from parallel_moz.space.steps import StepBasis
+from parallel_moz.radial.piecewise_constant import StepBasis
+from parallel_moz.support.errors import InputError
 
 _PATH_RESOLUTION = 32
 _TOLERANCE = 1e-8

@@ -9,14 +9,14 @@ import numpy as np
 
 from parallel_moz.bulk.equation import State, to_wave_channels
 from parallel_moz.bulk.fluid import Fluid
-from parallel_moz.errors import InputError
 from parallel_moz.moments.harmonic_basis import HarmonicBasis
 from parallel_moz.moments.harmonics import moment_indices
 from parallel_moz.operators.radial_kernel import RadialKernel
+from parallel_moz.radial.piecewise_constant import StepBasis
 from parallel_moz.solvent.dipolar import polarizable_species, rigid_dipole_species
 from parallel_moz.solvent.model import Molecule, Solvent, Species, coulomb_kernel
-from parallel_moz.space.steps import StepBasis
-from parallel_moz.units import BOLTZMANN, COULOMB
+from parallel_moz.support.errors import InputError
+from parallel_moz.support.units import BOLTZMANN, COULOMB
 
 # The table is interpolated linearly, so its step in kσ must be small. It ends at zero, far beyond
 # the band of any useful grid.

@@ -9,10 +9,11 @@ import sys
 from collections.abc import Sequence
 from importlib import import_module
 
-from parallel_moz import __version__, signals
+from parallel_moz import __version__
 from parallel_moz.cli import commands
 from parallel_moz.cli.failure import guarded
 from parallel_moz.cli.parser import Parser
+from parallel_moz.support import signals
 
 _THREAD_VARIABLES = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS")
 

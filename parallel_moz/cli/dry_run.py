@@ -9,8 +9,8 @@ from typing import TYPE_CHECKING, Any
 from parallel_moz.cli.options import chosen_settings
 
 if TYPE_CHECKING:
+    from parallel_moz.parallel.team import Team
     from parallel_moz.solute.model import Solute
-    from parallel_moz.space.team import Team
 
 
 def add_dry_run_arguments(parser: argparse.ArgumentParser) -> None:
@@ -25,7 +25,7 @@ def add_dry_run_arguments(parser: argparse.ArgumentParser) -> None:
 
 def report_plan(solute: Solute, options: argparse.Namespace, team: Team) -> None:
     """Print the plan, from rank 0. Collective."""
-    from parallel_moz.planning import plan_solvation
+    from parallel_moz.core.planning import plan_solvation
 
     ranks = team.size if options.ranks is None else options.ranks
     with team.together():

@@ -6,8 +6,8 @@ import os
 import sys
 from collections.abc import Callable
 
-from parallel_moz.errors import Interrupted, MozError
-from parallel_moz.space.world import fail
+from parallel_moz.parallel.world import fail
+from parallel_moz.support.errors import Interrupted, MozError
 
 
 def _explain(error: BaseException) -> tuple[str, int]:

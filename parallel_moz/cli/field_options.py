@@ -5,11 +5,11 @@ from __future__ import annotations
 import argparse
 from typing import TYPE_CHECKING
 
-from parallel_moz.units import UNITS
+from parallel_moz.support.units import UNITS
 
 if TYPE_CHECKING:
     from parallel_moz.analysis.maps import Field
-    from parallel_moz.result import Result
+    from parallel_moz.core.result import Result
 
 FIELD_NAMES = ("density", "hydrogen", "polarization", "charge", "free-energy")
 

@@ -61,13 +61,13 @@ def reading_keywords(options: argparse.Namespace) -> dict[str, Any]:
 
 def read_input(options: argparse.Namespace) -> Solute:
     """The solute that the arguments name. Call it on one rank."""
-    from parallel_moz.solute.load import load_solute
+    from parallel_moz.readers.load import load_solute
 
     return load_solute(options.topology, options.coordinates, **reading_keywords(options))
 
 
 def read_frames(options: argparse.Namespace) -> Iterator[Solute]:
     """The solute in each chosen frame. Call it on one rank."""
-    from parallel_moz.solute.load import load_frames
+    from parallel_moz.readers.load import load_frames
 
     return load_frames(options.topology, options.coordinates, **reading_keywords(options))

@@ -8,8 +8,8 @@ from collections.abc import Mapping
 from difflib import get_close_matches
 from typing import Any
 
-from parallel_moz.errors import InputError
 from parallel_moz.io.job_file import plain_key
+from parallel_moz.support.errors import InputError
 
 
 def job_keys(parser: argparse.ArgumentParser) -> dict[str, argparse.Action]:

@@ -6,7 +6,7 @@ import argparse
 from dataclasses import fields
 from typing import Any
 
-from parallel_moz.settings import Settings
+from parallel_moz.core.settings import Settings
 
 
 def add_physics_options(parser: argparse.ArgumentParser) -> None:

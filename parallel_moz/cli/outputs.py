@@ -7,8 +7,8 @@ import os
 from collections.abc import Callable, Iterable
 from pathlib import Path
 
-from parallel_moz.atomic import require_writable
-from parallel_moz.errors import InputError
+from parallel_moz.support.atomic import require_writable
+from parallel_moz.support.errors import InputError
 
 
 def add_result_arguments(parser: argparse.ArgumentParser) -> None:
@@ -28,7 +28,7 @@ def require_new(outputs: Iterable[str | Path], inputs: Iterable[str | None]) -> 
 
 def once(action: Callable[[], str]) -> None:
     """Do the work and print its report on one rank, however many were started."""
-    from parallel_moz.space.team import Team
+    from parallel_moz.parallel.team import Team
 
     team = Team.of()
     text = team.on_root(action)

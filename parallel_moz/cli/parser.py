@@ -5,7 +5,7 @@ from __future__ import annotations
 import argparse
 from typing import NoReturn
 
-from parallel_moz.errors import InputError
+from parallel_moz.support.errors import InputError
 
 
 class Parser(argparse.ArgumentParser):

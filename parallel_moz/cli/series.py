@@ -13,8 +13,8 @@ from parallel_moz.cli.inputs import add_input_arguments, reading_keywords
 from parallel_moz.cli.options import add_physics_options
 from parallel_moz.cli.outputs import require_new
 from parallel_moz.cli.summary import ENERGIES, add_report_arguments, reporting_failure
-from parallel_moz.errors import ConvergenceError, InputError
-from parallel_moz.units import UNITS
+from parallel_moz.support.errors import ConvergenceError, InputError
+from parallel_moz.support.units import UNITS
 
 if TYPE_CHECKING:
     import numpy as np
@@ -35,7 +35,7 @@ def add_series_arguments(parser: argparse.ArgumentParser) -> None:
 
 def read_series(options: argparse.Namespace) -> tuple[dict[int, Solute], np.ndarray]:
     """Every frame, so that a bad one is refused before any is solved. Call it on one rank."""
-    from parallel_moz.solute.load import load_complex
+    from parallel_moz.readers.load import load_complex
 
     if getattr(options, "forces", False):
         raise InputError("forces are not averaged: use 'moz solvate --frames N --forces'")
@@ -78,7 +78,7 @@ def report_series(
 
     If a frame fails, the table keeps those before it, and no mean is shown.
     """
-    from parallel_moz.io.tables import write_table
+    from parallel_moz.support.tables import write_table
 
     rows: list[dict[str, float]] = []
     try:

@@ -8,11 +8,11 @@ from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from typing import TYPE_CHECKING
 
-from parallel_moz.errors import ConvergenceError, Interrupted
-from parallel_moz.units import UNITS, in_units
+from parallel_moz.support.errors import ConvergenceError, Interrupted
+from parallel_moz.support.units import UNITS, in_units
 
 if TYPE_CHECKING:
-    from parallel_moz.result import Result
+    from parallel_moz.core.result import Result
 
 ENERGIES = {
     "free_energy": "solvation free energy",

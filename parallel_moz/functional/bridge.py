@@ -18,9 +18,9 @@ from __future__ import annotations
 import numpy as np
 
 from parallel_moz import native
+from parallel_moz.grid.grid import Grid
 from parallel_moz.moments.harmonics import moment_indices, odd_factorial, solid_harmonics
 from parallel_moz.solvent.model import Solvent
-from parallel_moz.space.grid import Grid
 
 
 class Bridge:

@@ -10,9 +10,9 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from parallel_moz.fields.field import CORE
 from parallel_moz.functional.closures import Closure, PartialSeries
 from parallel_moz.moments.dipoles import Cumulant, cumulant_of
-from parallel_moz.solute.field import CORE
 from parallel_moz.solvent.model import Species
 
 # The exponential continues linearly far beyond any solution, so that a runaway stays finite.

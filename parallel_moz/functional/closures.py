@@ -9,7 +9,7 @@ from typing import Protocol
 
 import numpy as np
 
-from parallel_moz.errors import InputError
+from parallel_moz.support.errors import InputError
 
 DEFAULT_CAP = 2.0
 

@@ -6,8 +6,8 @@ import math
 
 import numpy as np
 
+from parallel_moz.grid.grid import Grid
 from parallel_moz.solvent.model import Solvent
-from parallel_moz.space.grid import Grid
 
 
 class NumberConstraint:

@@ -4,9 +4,9 @@ from __future__ import annotations
 
 import numpy as np
 
+from parallel_moz.grid.grid import Grid
 from parallel_moz.operators.grid_kernel import GridKernel
 from parallel_moz.solvent.model import Solvent
-from parallel_moz.space.grid import Grid
 
 
 class Excess:

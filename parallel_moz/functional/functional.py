@@ -16,10 +16,10 @@ import numpy as np
 
 from parallel_moz.functional.ideal import Ideal
 from parallel_moz.functional.term import Term
+from parallel_moz.grid.grid import Grid
 from parallel_moz.operators.grid_kernel import GridKernel
 from parallel_moz.operators.radial_kernel import RadialKernel
 from parallel_moz.solvent.model import Solvent
-from parallel_moz.space.grid import Grid
 
 # The Jacobian is I - CR in the bulk and I in the core; the preconditioner lies between them.
 _BULK_SHARE = 0.27

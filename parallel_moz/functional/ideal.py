@@ -17,11 +17,11 @@ from typing import Protocol
 import numpy as np
 
 from parallel_moz import native
+from parallel_moz.fields.field import CORE
 from parallel_moz.functional.closed_form import closed_form_ideal
 from parallel_moz.functional.closures import Closure, PartialSeries
 from parallel_moz.moments.harmonic_basis import HarmonicBasis, fingerprint
 from parallel_moz.moments.harmonics import moment_indices
-from parallel_moz.solute.field import CORE
 from parallel_moz.solvent.model import Species
 
 # HNC continues linearly from here, far beyond any solution, so that a runaway stays finite.

@@ -6,9 +6,9 @@ import math
 
 import numpy as np
 
+from parallel_moz.fields.atmosphere import CellCharge
 from parallel_moz.functional.functional import Functional
-from parallel_moz.solute.atmosphere import CellCharge
-from parallel_moz.units import MOLAR
+from parallel_moz.support.units import MOLAR
 
 # A species counts in the norm by its share of the molecules, but by no less than this.
 _LEAST_SHARE = 1e-3

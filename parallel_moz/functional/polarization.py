@@ -11,13 +11,13 @@ import math
 import numpy as np
 
 from parallel_moz import native
-from parallel_moz.errors import ConvergenceError, InputError, RunawayError
+from parallel_moz.grid.grid import Grid
 from parallel_moz.moments.harmonics import moment_indices
 from parallel_moz.operators.grid_kernel import GridKernel
 from parallel_moz.operators.radial_kernel import RadialKernel
 from parallel_moz.solvent.model import Solvent
-from parallel_moz.space.grid import Grid
-from parallel_moz.units import COULOMB
+from parallel_moz.support.errors import ConvergenceError, InputError, RunawayError
+from parallel_moz.support.units import COULOMB
 
 _KRYLOV_LIMIT = 200
 _MAKE_ONE = "make one with 'moz bulk polarizable-hard-sphere --density 0.8 -o FILE'"

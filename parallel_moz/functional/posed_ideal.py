@@ -9,9 +9,9 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from parallel_moz.fields.field import CORE
+from parallel_moz.fields.off_centre import OffCentre
 from parallel_moz.functional.closures import Closure, PartialSeries
-from parallel_moz.solute.field import CORE
-from parallel_moz.solute.off_centre import OffCentre
 
 # The exponential continues linearly far beyond any solution, and ends before it underflows.
 _LARGEST_EXPONENT, _LEAST_EXPONENT = 40.0, -60.0

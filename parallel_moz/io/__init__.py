@@ -1,1 +1,1 @@
-"""Result files, checkpoints and maps."""
+"""Checkpoints, job files, and the maps and tables that are written for other programs."""

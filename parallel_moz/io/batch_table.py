@@ -9,9 +9,9 @@ from collections.abc import Iterable, Mapping
 from pathlib import Path
 from typing import Any
 
-from parallel_moz.atomic import reason, replacing
-from parallel_moz.errors import InputError
-from parallel_moz.text import read_text
+from parallel_moz.support.atomic import reason, replacing
+from parallel_moz.support.errors import InputError
+from parallel_moz.support.text import read_text
 
 FORMAT_VERSION = 1
 OK = "ok"

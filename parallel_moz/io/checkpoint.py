@@ -14,14 +14,14 @@ from typing import Any
 import h5py
 import numpy as np
 
-from parallel_moz import signals
-from parallel_moz.errors import InputError, Interrupted
 from parallel_moz.functional.constraint import NumberConstraint
-from parallel_moz.io.blocks import Distributed, block_reader, write_file
-from parallel_moz.io.fingerprint import differences
-from parallel_moz.space.grid import Grid
-from parallel_moz.space.team import Team
-from parallel_moz.versioned import reading
+from parallel_moz.grid.grid import Grid
+from parallel_moz.io.problem_identity import differences
+from parallel_moz.parallel.blocks import Distributed, block_reader, write_file
+from parallel_moz.parallel.team import Team
+from parallel_moz.support import signals
+from parallel_moz.support.errors import InputError, Interrupted
+from parallel_moz.support.hdf5_files import reading
 
 FORMAT_VERSION = 1
 _KIND = "checkpoint"
@@ -29,7 +29,7 @@ _log = logging.getLogger(__name__)
 
 
 def read_header(path: str | Path) -> dict[str, Any]:
-    """A checkpoint's `solute` name, the fingerprint of its `inputs`, and its `stages`."""
+    """A checkpoint's `solute` name, the identity of its `inputs`, and its `stages`."""
     with reading(path, _KIND, FORMAT_VERSION) as file:
         return {key: json.loads(file.attrs[key]) for key in ("solute", "inputs", "stages")}
 

@@ -9,8 +9,8 @@ from collections.abc import Collection, Mapping
 from pathlib import Path
 from typing import Any
 
-from parallel_moz.errors import InputError
-from parallel_moz.text import read_text
+from parallel_moz.support.errors import InputError
+from parallel_moz.support.text import read_text
 
 FORMAT_VERSION = 1
 _MOST_CHARACTERS = 100_000

@@ -10,10 +10,10 @@ import h5py
 import numpy as np
 
 from parallel_moz.analysis.maps import Field
-from parallel_moz.atomic import replacing
-from parallel_moz.errors import InputError
 from parallel_moz.solute.model import Solute
-from parallel_moz.text import ascii_text
+from parallel_moz.support.atomic import replacing
+from parallel_moz.support.errors import InputError
+from parallel_moz.support.text import ascii_text
 
 BOHR = 0.529177211  # Å
 XDMF = (".xdmf", ".xmf")

@@ -8,12 +8,12 @@ from pathlib import Path
 import numpy as np
 
 from parallel_moz.analysis.sites import RADIUS, Site
-from parallel_moz.atomic import replacing
-from parallel_moz.errors import InputError
-from parallel_moz.io.tables import write_table
 from parallel_moz.solute.model import Solute
 from parallel_moz.solvent.model import Molecule
-from parallel_moz.text import ascii_text
+from parallel_moz.support.atomic import replacing
+from parallel_moz.support.errors import InputError
+from parallel_moz.support.tables import write_table
+from parallel_moz.support.text import ascii_text
 
 _CHAINS = "WXYZABCDEFGHIJKLMNOPQRSTUV"  # each holds 9999 residues
 

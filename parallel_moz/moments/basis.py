@@ -9,10 +9,10 @@ from numbers import Integral
 import numpy as np
 from numpy.typing import ArrayLike
 
-from parallel_moz.errors import InputError
 from parallel_moz.moments.cone import Cone
 from parallel_moz.moments.reduction import MomentFunction, reduce_to_harmonics, row_scales
 from parallel_moz.moments.rotations import rotation_rule
+from parallel_moz.support.errors import InputError
 
 MAX_DEGREE = 20
 

@@ -8,12 +8,12 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.spatial.transform import Rotation
 
-from parallel_moz.errors import InputError
 from parallel_moz.moments.basis import Basis, checked_degree
 from parallel_moz.moments.dipoles import radial_rule
 from parallel_moz.moments.harmonics import moment_indices, solid_harmonics
 from parallel_moz.moments.rotations import sphere_rule
-from parallel_moz.units import BOLTZMANN, COULOMB
+from parallel_moz.support.errors import InputError
+from parallel_moz.support.units import BOLTZMANN, COULOMB
 
 _TETRAHEDRON = np.array(
     [[0, 8**0.5, -(2**0.5), -(2**0.5)], [0, 0, 6**0.5, -(6**0.5)], [3, -1, -1, -1]]

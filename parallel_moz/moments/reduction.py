@@ -12,10 +12,10 @@ from collections.abc import Callable
 import numpy as np
 from scipy.spatial.transform import Rotation
 
-from parallel_moz.errors import InputError
 from parallel_moz.moments.harmonic_basis import HarmonicBasis
 from parallel_moz.moments.harmonics import wigner
 from parallel_moz.moments.rotations import rotation_rule
+from parallel_moz.support.errors import InputError
 
 #: Takes rotations (n, 3, 3) and a conformer's index; gives the values (n, M).
 MomentFunction = Callable[[np.ndarray, int], np.ndarray]

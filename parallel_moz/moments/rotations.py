@@ -7,7 +7,7 @@ from itertools import permutations, product
 
 import numpy as np
 
-from parallel_moz.errors import InputError
+from parallel_moz.support.errors import InputError
 
 # Lebedev's rules as (a point, the weight of each of its images under the cube's symmetry).
 # The small ones stand here because importing scipy.integrate takes longer than a solve.

@@ -15,7 +15,7 @@ from pathlib import Path
 import numpy as np
 from numpy.typing import ArrayLike, DTypeLike
 
-from parallel_moz.errors import InputError
+from parallel_moz.support.errors import InputError
 
 
 @cache

@@ -1,5 +1,5 @@
 // The short-ranged parts of the solute's field, added to the grid points around each atom.
-// See solute/lennard_jones.py and solute/coulomb.py for the formulas.
+// See fields/lennard_jones.py and fields/coulomb.py for the formulas.
 #include <math.h>
 
 #include "vector.h"

@@ -1,4 +1,4 @@
-// The two halves of a slab transform. See space/slabs.py.
+// The two halves of a slab transform. See grid/slabs.py.
 //
 // FFTW is twice as fast on contiguous complex lines as on real or strided ones. So two real planes
 // travel as one complex plane, and each step copies a BATCH of lines into the first-level cache,
@@ -12,7 +12,7 @@ template <class T> struct Complex {
     T re, im;
 };
 
-// It mirrors `_Slab` in space/slabs.py.
+// It mirrors `_Slab` in grid/slabs.py.
 struct Slab {
     void (*execute)(void *plan, void *in, void *out);
     void *plans[2][3];       // forward and backward, for each axis

@@ -9,11 +9,11 @@ from typing import TYPE_CHECKING, Literal
 
 import numpy as np
 
-from parallel_moz.errors import InputError
+from parallel_moz.grid.grid import Grid
 from parallel_moz.operators.grid_kernel import GridKernel
 from parallel_moz.operators.radial_kernel import RadialKernel
-from parallel_moz.space.grid import Grid
-from parallel_moz.space.team import Team
+from parallel_moz.parallel.team import Team
+from parallel_moz.support.errors import InputError
 
 if TYPE_CHECKING:
     from parallel_moz.moments.basis import Basis

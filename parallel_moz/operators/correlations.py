@@ -7,9 +7,9 @@ from functools import cached_property
 
 import numpy as np
 
-from parallel_moz.errors import InputError
 from parallel_moz.operators.algebra import Operator
 from parallel_moz.operators.radial_kernel import RadialKernel
+from parallel_moz.support.errors import InputError
 
 
 @dataclass(frozen=True, eq=False)

@@ -8,9 +8,9 @@ from weakref import WeakKeyDictionary
 import numpy as np
 
 from parallel_moz import native
+from parallel_moz.grid.grid import Grid
 from parallel_moz.moments.harmonics import moment_indices, rotation_matrix
 from parallel_moz.operators.radial_kernel import RadialKernel
-from parallel_moz.space.grid import Grid
 
 # It takes y to z, so a rotation about y is a rotation about z between two fixed sparse matrices.
 _TILT = np.array([[1.0, 0, 0], [0, 0, -1], [0, 1, 0]])

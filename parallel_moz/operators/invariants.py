@@ -14,8 +14,8 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import spherical_jn
 
-from parallel_moz.errors import InputError
 from parallel_moz.operators.radial_kernel import RadialKernel
+from parallel_moz.support.errors import InputError
 
 _ORDERS = (0, 1, 1, 0, 2)
 

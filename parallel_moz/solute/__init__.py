@@ -1,1 +1,1 @@
-"""Solutes: their readers, and the field they exert on the solvent's moments."""
+"""The model of a solute, and where the grid lies about it."""

@@ -6,7 +6,7 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from parallel_moz.errors import InputError
+from parallel_moz.support.errors import InputError
 
 COMBINING_RULES = ("lorentz-berthelot", "geometric")
 

@@ -13,9 +13,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from parallel_moz.errors import InputError
+from parallel_moz.grid.layout import Shape, fast_size
 from parallel_moz.solute.model import Solute
-from parallel_moz.space.layout import Shape, fast_size
+from parallel_moz.support.errors import InputError
 
 _ORDINARY_SIGMA = 4.0  # Å: the buffer is measured from the centres of atoms up to this size
 _LEAST_GAP = 4.0  # Å between a solute and the faces of its box

@@ -13,13 +13,14 @@ from pathlib import Path
 import numpy as np
 from scipy.linalg import block_diag
 
-from parallel_moz.errors import InputError
 from parallel_moz.moments.basis import Basis
 from parallel_moz.moments.harmonic_basis import HarmonicBasis
 from parallel_moz.moments.harmonics import moment_indices
+from parallel_moz.solvent.loading import load_solvent
 from parallel_moz.solvent.model import Solvent, Species
-from parallel_moz.solvent.storage import interpolate, load_solvent, read_states
+from parallel_moz.solvent.storage import interpolate, read_states
 from parallel_moz.solvent.symmetry import odd_part, symmetries
+from parallel_moz.support.errors import InputError
 
 _MISSING = 1e-5  # the share of a channel's square that may lie outside what is known
 

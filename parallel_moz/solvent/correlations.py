@@ -8,12 +8,12 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.special import spherical_jn
 
-from parallel_moz.errors import InputError
+from parallel_moz.grid.grid import Grid
 from parallel_moz.moments.harmonics import moment_indices, shell, solid_harmonics
 from parallel_moz.operators.algebra import Operator
 from parallel_moz.operators.correlations import Correlations
 from parallel_moz.solvent.model import Solvent, Species
-from parallel_moz.space.grid import Grid
+from parallel_moz.support.errors import InputError
 
 
 def correlations_of(solvent: Solvent, grid: Grid | None = None) -> Correlations:

@@ -11,7 +11,7 @@ from parallel_moz.solvent.ions import ion_path
 from parallel_moz.solvent.model import Solvent
 from parallel_moz.solvent.quality import properties
 from parallel_moz.solvent.storage import read_states
-from parallel_moz.units import MOLAR
+from parallel_moz.support.units import MOLAR
 
 _ROWS = {
     "dielectric_constant": ("dielectric constant", ".1f", ""),

@@ -6,11 +6,11 @@ import math
 
 import numpy as np
 
-from parallel_moz.errors import InputError
 from parallel_moz.moments.dipoles import radial_rule
 from parallel_moz.moments.harmonic_basis import HarmonicBasis
 from parallel_moz.solvent.model import Molecule, Species
-from parallel_moz.units import BOLTZMANN, COULOMB
+from parallel_moz.support.errors import InputError
+from parallel_moz.support.units import BOLTZMANN, COULOMB
 
 # A point dipole is two opposite charges (e) of this size, placed evenly about the centre.
 _POLE = 100.0

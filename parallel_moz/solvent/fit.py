@@ -14,11 +14,11 @@ from itertools import combinations_with_replacement
 import numpy as np
 from scipy.special import spherical_jn
 
-from parallel_moz.errors import InputError
 from parallel_moz.moments.harmonics import channel_slices, moment_indices
 from parallel_moz.operators.radial_kernel import RadialKernel, axial_average, isotropic_average
 from parallel_moz.solvent.measure import Measurement
 from parallel_moz.solvent.model import Solvent, Species, coulomb_kernel, ionic_wavenumbers
+from parallel_moz.support.errors import InputError
 
 # The prior on 4πr² n c(r) dr: of this size out to the mean spacing, then falling as r⁻⁶.
 _PRIOR = 10.0

@@ -8,10 +8,10 @@ from pathlib import Path
 
 import numpy as np
 
-from parallel_moz.errors import InputError
 from parallel_moz.solvent.model import Molecule, Solvent
 from parallel_moz.solvent.storage import DATA, ION_SUFFIX, temperature_weights
-from parallel_moz.versioned import reading, writing
+from parallel_moz.support.errors import InputError
+from parallel_moz.support.hdf5_files import reading, writing
 
 FORMAT_VERSION = 1
 

@@ -10,11 +10,11 @@ from typing import Any
 
 import numpy as np
 
-from parallel_moz.errors import InputError
 from parallel_moz.moments.harmonic_basis import HarmonicBasis, multipole_channels
 from parallel_moz.moments.harmonics import channel_slices, moment_indices, odd_factorial
 from parallel_moz.operators.radial_kernel import RadialKernel
-from parallel_moz.units import BOLTZMANN, COULOMB
+from parallel_moz.support.errors import InputError
+from parallel_moz.support.units import BOLTZMANN, COULOMB
 
 
 @dataclass(frozen=True, eq=False)

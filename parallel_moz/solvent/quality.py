@@ -7,11 +7,11 @@ from dataclasses import replace
 
 import numpy as np
 
-from parallel_moz.errors import InputError
 from parallel_moz.solvent.fit import fit_solvent
 from parallel_moz.solvent.measure import Measurement
 from parallel_moz.solvent.model import Solvent
-from parallel_moz.units import KILOJOULES_PER_KILOCALORIE, MOLAR
+from parallel_moz.support.errors import InputError
+from parallel_moz.support.units import KILOJOULES_PER_KILOCALORIE, MOLAR
 
 _GROUPS = 4
 _LARGEST_ERROR = 0.1

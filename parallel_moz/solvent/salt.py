@@ -17,13 +17,13 @@ from functools import lru_cache
 
 import numpy as np
 
-from parallel_moz.errors import InputError
 from parallel_moz.moments.harmonic_basis import HarmonicBasis
 from parallel_moz.moments.harmonics import moment_indices
 from parallel_moz.operators.radial_kernel import RadialKernel, isotropic_average
 from parallel_moz.solvent.ions import DiluteIons, load_ions
 from parallel_moz.solvent.model import Molecule, Solvent, Species, coulomb_kernel, ionic_wavenumbers
-from parallel_moz.units import COULOMB, MOLAR
+from parallel_moz.support.errors import InputError
+from parallel_moz.support.units import COULOMB, MOLAR
 
 MOST_SALT = 1.0  # mol/L
 _LEAST_SALT = 1e-30  # less would underflow, and could not change a result

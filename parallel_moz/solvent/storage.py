@@ -5,22 +5,20 @@ from __future__ import annotations
 import json
 from collections.abc import Sequence
 from dataclasses import replace
-from functools import lru_cache
 from pathlib import Path
 
 import h5py
 import numpy as np
 
-from parallel_moz.errors import InputError
 from parallel_moz.moments.harmonic_basis import HarmonicBasis
 from parallel_moz.operators.radial_kernel import RadialKernel
 from parallel_moz.solvent.model import Molecule, Solvent, Species
-from parallel_moz.versioned import reading, writing
+from parallel_moz.support.errors import InputError
+from parallel_moz.support.hdf5_files import reading, writing
 
 FORMAT_VERSION = 1
 DATA = Path(__file__).with_name("data")
 ION_SUFFIX = ".ions.h5"
-DEFAULT_ORDER = 3
 _SITE_ARRAYS = ("positions", "charges", "sigma", "epsilon")
 
 
@@ -105,48 +103,13 @@ def solvent_temperatures(name: str | Path) -> list[float]:
 
 def read_states(name: str | Path) -> list[Solvent]:
     """Every stored state, in the basis in which it was measured."""
-    return [_read_state(name, index) for index in range(len(solvent_temperatures(name)))]
+    return [read_state(name, index) for index in range(len(solvent_temperatures(name)))]
 
 
-def _read_state(name: str | Path, index: int) -> Solvent:
+def read_state(name: str | Path, index: int) -> Solvent:
+    """One stored state, in the basis in which it was measured."""
     with reading(solvent_path(name), "solvent", FORMAT_VERSION) as file:
         return replace(read_solvent(file[f"states/{index}"]), source=solvent_path(name))
-
-
-def load_solvent(
-    name: str | Path = "tip3p",
-    order: int | None = None,
-    temperature: float | None = None,
-    salt: float = 0.0,
-) -> Solvent:
-    """A shipped solvent or a solvent file, in the multipole basis of order T.
-
-    The default order is 3; a solvent stored with no higher degree keeps its own basis. Between
-    stored temperatures the solvent is interpolated, and beyond them it is refused. A shipped water
-    takes `salt`, in mol/L of NaCl.
-    """
-    path = solvent_path(name)
-    solvent = _load(path.resolve(), path.stat().st_mtime_ns, order, temperature)
-    if not salt:
-        return solvent
-    from parallel_moz.solvent.salt import add_salt
-
-    return add_salt(solvent, salt)
-
-
-@lru_cache(maxsize=8)
-def _load(path: Path, _changed: int, order: int | None, temperature: float | None) -> Solvent:
-    stored = solvent_temperatures(path)
-    wanted = stored[0] if temperature is None else temperature
-    if not min(stored) - 1e-6 <= wanted <= max(stored) + 1e-6:
-        known = f"from {min(stored):g} to" if len(stored) > 1 else "only at"
-        raise InputError(f"{path.stem} is known {known} {max(stored):g} K, not at {wanted:g} K")
-    nearest = int(np.argmin(abs(np.array(stored) - wanted)))
-    exact = abs(stored[nearest] - wanted) <= 1e-6
-    solvent = _read_state(path, nearest) if exact else interpolate(read_states(path), wanted)
-    if order is None and max(solvent.degrees) <= DEFAULT_ORDER:
-        return solvent
-    return solvent.at_order(DEFAULT_ORDER if order is None else order)
 
 
 def temperature_weights(stored: Sequence[float], temperature: float) -> np.ndarray:

@@ -8,8 +8,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from parallel_moz.errors import ConvergenceError, RunawayError
 from parallel_moz.solvers.problem import Problem
+from parallel_moz.support.errors import ConvergenceError, RunawayError
 
 # No liquid puts this many molecules in a cubic ångström, or in a smaller cell.
 _RUNAWAY_CROWDING = 8.0

@@ -9,8 +9,8 @@ from __future__ import annotations
 import numpy as np
 from scipy.linalg import block_diag
 
-from parallel_moz.errors import ConvergenceError
 from parallel_moz.solvers.saddle import SaddleProblem, Solution, State
+from parallel_moz.support.errors import ConvergenceError
 
 _DECREASE = 0.05
 _LENGTHS = 0.5 ** np.arange(60)

@@ -13,8 +13,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from parallel_moz.errors import InputError
 from parallel_moz.moments.dipoles import dipole_partition
+from parallel_moz.support.errors import InputError
 
 #: Takes fields (points, M); gives Z₀ = ⟨exp(φ · f)⟩ at each point, its gradient and its Hessian.
 Partition = Callable[[np.ndarray], tuple[np.ndarray, np.ndarray, np.ndarray]]

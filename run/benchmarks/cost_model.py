@@ -1,4 +1,4 @@
-"""Fit the rates of parallel_moz/cost.py on one core, and print its projection for clusters."""
+"""Fit the rates of parallel_moz/core/cost.py on one core, and print its projection for clusters."""
 
 from __future__ import annotations
 
@@ -7,8 +7,9 @@ import timeit
 
 import numpy as np
 
-from parallel_moz import ConvergenceError, Settings, cost, solvate
-from parallel_moz.space.grid import Grid
+from parallel_moz import ConvergenceError, Settings, solvate
+from parallel_moz.core import cost
+from parallel_moz.grid.grid import Grid
 
 SIZES = (32, 48, 64, 96, 128)
 PROJECTED = ((128, 1), (128, 16), (256, 16), (256, 128), (512, 128), (512, 1024), (1024, 4096))

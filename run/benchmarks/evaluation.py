@@ -8,9 +8,9 @@ import timeit
 
 from mpi4py_fft import fftw
 
-from parallel_moz.calculation import Calculation, grid_for
-from parallel_moz.planning import plan_solvation
-from parallel_moz.space.team import Team
+from parallel_moz.core.calculation import Calculation, grid_for
+from parallel_moz.core.planning import plan_solvation
+from parallel_moz.parallel.team import Team
 
 
 def main() -> None:

@@ -7,7 +7,7 @@ from pathlib import Path
 
 from measure import Run, measure
 
-sys.path.insert(0, str(Path(__file__).resolve().parents[1]))
+sys.path.insert(0, str(Path(__file__).resolve().parents[1] / "data"))
 from make_examples import amber, leap
 
 TUNED = ("--buffer", 8, "--tolerance", 1e-3)

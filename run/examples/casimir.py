@@ -7,7 +7,7 @@ import numpy as np
 
 from parallel_moz import Solute
 from parallel_moz.bulk.solve import solve_bulk
-from parallel_moz.dispersion import solve_dispersion
+from parallel_moz.workflows.dispersion import solve_dispersion
 
 FLUID = {"model": "polarizable-hard-sphere", "resolution": 64, "reach": 12}
 RADIUS, ALPHA = 8.0, 250.0  # the cavity's, in Å and Å³

@@ -7,7 +7,7 @@ import numpy as np
 from scipy.spatial.transform import Rotation
 
 from parallel_moz import load_solute, load_solvent
-from parallel_moz.analysis.conformers import solvate_conformers
+from parallel_moz.workflows.conformers import solvate_conformers
 
 ethanol = load_solute("example:ethanol")
 atoms = [ethanol.names.index(name) for name in ("C1", "C2", "O1", "H6")]

@@ -7,7 +7,7 @@ import numpy as np
 from scipy.interpolate import CubicSpline
 
 from parallel_moz import solvate
-from parallel_moz.analysis.integration import integrate_coupling
+from parallel_moz.workflows.integration import integrate_coupling
 
 settings = {"spacing": 0.7, "buffer": 5.5, "order": 2, "tol": 5e-5}
 direct = solvate("example:ethanol", **settings)

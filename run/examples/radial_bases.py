@@ -6,8 +6,8 @@ import matplotlib.pyplot as plt
 import numpy as np
 from scipy.special import spherical_jn
 
-from parallel_moz.space.bessel import BesselBasis
-from parallel_moz.space.steps import StepBasis
+from parallel_moz.radial.bessel import BesselBasis
+from parallel_moz.radial.piecewise_constant import StepBasis
 
 figure, (left, right) = plt.subplots(1, 2, figsize=(11, 4), layout="constrained")
 sizes, r = np.arange(4, 37, 4), np.linspace(0, 10, 1000)

@@ -13,7 +13,7 @@ from engine import LIQUIDS, Simulation
 from forces import Sites
 from scipy.spatial.distance import cdist
 
-from parallel_moz.solute.load import load_solute
+from parallel_moz.readers.load import load_solute
 
 VOXEL, REACH, INTERVAL = 0.4, 4.6, 0.1  # Å; Å from an N or O atom; ps between samples
 

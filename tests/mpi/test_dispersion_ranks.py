@@ -6,8 +6,8 @@ from numpy.testing import assert_allclose
 
 from parallel_moz import InputError, Solute
 from parallel_moz.bulk.solve import solve_bulk
-from parallel_moz.dispersion import solve_dispersion
 from parallel_moz.functional.polarization import PolarizationCatastrophe
+from parallel_moz.workflows.dispersion import solve_dispersion
 
 pytestmark = pytest.mark.mpi
 

@@ -5,7 +5,7 @@ import time
 import numpy as np
 import pytest
 
-from parallel_moz.space import exchange as module
+from parallel_moz.parallel import exchange as module
 
 pytestmark = pytest.mark.mpi
 

@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 
 from parallel_moz import InputError
+from parallel_moz.grid.grid import Grid
 from parallel_moz.operators.grid_kernel import GridKernel
-from parallel_moz.space.grid import Grid
 
 pytestmark = pytest.mark.mpi
 SHAPE, LENGTHS = (11, 9, 10), (7.0, 6.5, 6.0)
@@ -61,7 +61,7 @@ def test_forward_is_the_fourier_sum(grid):
 def test_slabs_of_any_shape_match_numpy(seed, route, monkeypatch):
     from mpi4py import MPI
 
-    monkeypatch.setattr("parallel_moz.space.slabs._THREAD_POINTS", 1)
+    monkeypatch.setattr("parallel_moz.grid.slabs._THREAD_POINTS", 1)
     comm, random = MPI.COMM_WORLD, np.random.default_rng(seed)
     shape = random.integers([4, 4, 1], 40 if seed % 3 else 9)
     lengths, dtype = shape * random.uniform(0.5, 0.9, 3), (np.float32, np.float64)[seed % 2]
@@ -92,7 +92,7 @@ def test_slabs_of_any_shape_match_numpy(seed, route, monkeypatch):
 def test_pencils_stand_in_when_fftw_cannot_be_called_directly(monkeypatch):
     from mpi4py import MPI
 
-    from parallel_moz.space import fftw
+    from parallel_moz.grid import fftw
 
     comm, whole = MPI.COMM_WORLD, whole_field(2)
     smoothed = []
@@ -144,7 +144,7 @@ def test_sums_of_single_precision_fields_are_in_double():
 
 
 def test_more_ranks_than_the_grid_can_take():
-    from parallel_moz.space.layout import choose_process_grid
+    from parallel_moz.grid.layout import choose_process_grid
 
     with pytest.raises(InputError, match="more than the 2 x 2 x 2 grid can take"):
         choose_process_grid((2, 2, 2), 5)

@@ -5,8 +5,8 @@ import pytest
 from liquid_files import ideal_gas, write_frames
 
 from parallel_moz import InputError, Solute, solvate
-from parallel_moz.building import build_solvent
-from parallel_moz.space.team import Team
+from parallel_moz.parallel.team import Team
+from parallel_moz.workflows.solvent_building import build_solvent
 
 pytestmark = pytest.mark.mpi
 

@@ -5,13 +5,13 @@ import pytest
 from toy_liquids import PAIR, SMALL, soft_liquid, stretched
 
 from parallel_moz import InputError, solvate
-from parallel_moz.analysis.conformers import solvate_conformers
-from parallel_moz.analysis.integration import integrate_coupling
+from parallel_moz.grid.grid import Grid
 from parallel_moz.moments.catalogue import hurwitz_basis
+from parallel_moz.parallel.team import Team
 from parallel_moz.solvent.change_basis import solvent_in_basis
 from parallel_moz.solvent.correlations import correlations_of
-from parallel_moz.space.grid import Grid
-from parallel_moz.space.team import Team
+from parallel_moz.workflows.conformers import solvate_conformers
+from parallel_moz.workflows.integration import integrate_coupling
 
 pytestmark = pytest.mark.mpi
 LOOSE = SMALL | {"tol": 1e-6, "closure": "hnc"}

@@ -3,8 +3,8 @@ import pytest
 from support import QUICK
 
 from parallel_moz import ConvergenceError, InputError, Solute, solvate
-from parallel_moz.space.farm import farm
-from parallel_moz.space.team import Team
+from parallel_moz.parallel.task_queue import run_tasks
+from parallel_moz.parallel.team import Team
 
 pytestmark = pytest.mark.mpi
 
@@ -51,7 +51,7 @@ def test_farm_runs_each_task_once(world, count):
         return index, world.rank
 
     recorded = []
-    farm(Team(world), count, work, recorded.append)
+    run_tasks(Team(world), count, work, recorded.append)
     recorded = world.bcast(recorded)
     assert sorted(index for index, _ in recorded) == list(range(count))
     assert len({rank for _, rank in recorded}) == min(count, world.size)
@@ -62,4 +62,4 @@ def test_farm_stops_everywhere_when_recording_fails(world):
         raise InputError("the disk is full")
 
     with pytest.raises(InputError, match="the disk is full"):
-        farm(Team(world), 50, lambda index, attend: index, record)
+        run_tasks(Team(world), 50, lambda index, attend: index, record)

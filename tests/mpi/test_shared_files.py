@@ -1,4 +1,4 @@
-"""Files, signals and limits that ranks share. run/check-parallel-hdf5 repeats this with MPI-IO."""
+"""Files, signals and limits that ranks share. run/checks/parallel-hdf5 repeats this with MPI-IO."""
 
 import os
 import signal
@@ -11,11 +11,11 @@ from disk import file_size_limit
 from support import QUICK
 
 from parallel_moz import InputError, load_result, solvate
-from parallel_moz.errors import Interrupted
-from parallel_moz.io.blocks import Distributed, block_reader, write_file
-from parallel_moz.planning import plan_solvation, require_memory
-from parallel_moz.space.grid import Grid
-from parallel_moz.space.team import Team
+from parallel_moz.core.planning import plan_solvation, require_memory
+from parallel_moz.grid.grid import Grid
+from parallel_moz.parallel.blocks import Distributed, block_reader, write_file
+from parallel_moz.parallel.team import Team
+from parallel_moz.support.errors import Interrupted
 
 pytestmark = pytest.mark.mpi
 

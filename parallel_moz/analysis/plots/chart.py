@@ -10,12 +10,12 @@ from typing import Any, NamedTuple
 import numpy as np
 from matplotlib.figure import Figure
 
-from parallel_moz.atomic import replacing
-from parallel_moz.errors import InputError
-from parallel_moz.io.tables import write_table
-from parallel_moz.solute.readers.formats import first_text
-from parallel_moz.solute.readers.table import has_site_header
-from parallel_moz.text import one_line
+from parallel_moz.readers.formats import first_text
+from parallel_moz.readers.table import has_site_header
+from parallel_moz.support.atomic import replacing
+from parallel_moz.support.errors import InputError
+from parallel_moz.support.tables import write_table
+from parallel_moz.support.text import one_line
 
 
 def picture_format(path: str | Path) -> str:

@@ -15,7 +15,7 @@ from parallel_moz.analysis.radial import radial_distribution
 from parallel_moz.solute.model import Solute
 
 if TYPE_CHECKING:
-    from parallel_moz.result import Result
+    from parallel_moz.core.result import Result
 
 
 def _by_element(solute: Solute) -> dict[str, list[int]]:

@@ -11,7 +11,7 @@ from parallel_moz.analysis.plots.chart import Chart, literal, panels
 from parallel_moz.moments.harmonics import moment_indices
 from parallel_moz.solvent.correlations import site_structure_factor
 from parallel_moz.solvent.model import Solvent
-from parallel_moz.units import COULOMB
+from parallel_moz.support.units import COULOMB
 
 _POINTS, _HIGHEST = 471, 10.0  # rows; 1/Å
 _NEAREST, _FARTHEST = 0.6, 10.0  # Å: a table that ends near 10/Å resolves no less

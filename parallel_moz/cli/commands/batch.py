@@ -12,7 +12,7 @@ from typing import Any
 from parallel_moz.cli.inputs import add_reading_arguments, reading_keywords
 from parallel_moz.cli.options import add_physics_options, chosen_settings
 from parallel_moz.cli.summary import add_units_argument
-from parallel_moz.errors import ConvergenceError, InputError, MozError
+from parallel_moz.support.errors import ConvergenceError, InputError, MozError
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -32,8 +32,8 @@ def _show(row: dict[str, Any], done: int, total: int) -> None:
 
 
 def run(options: argparse.Namespace) -> None:
-    from parallel_moz.batch import BAD_INPUT, FAULT, NOT_CONVERGED, OK, solvate_batch
-    from parallel_moz.space.team import Team
+    from parallel_moz.parallel.team import Team
+    from parallel_moz.workflows.batch import BAD_INPUT, FAULT, NOT_CONVERGED, OK, solvate_batch
 
     team, report = Team.of(), None if options.quiet else _show
     keywords: dict[str, Any] = {"report": report, "units": options.units}

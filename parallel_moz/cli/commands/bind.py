@@ -9,7 +9,7 @@ from parallel_moz.cli.options import chosen_settings
 from parallel_moz.cli.series import add_series_arguments, read_series, report_series
 
 if TYPE_CHECKING:
-    from parallel_moz.trajectory import Binding
+    from parallel_moz.workflows.trajectory import Binding
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -27,8 +27,8 @@ def _values(binding: Binding) -> dict[str, float]:
 
 
 def run(options: argparse.Namespace) -> None:
-    from parallel_moz.space.team import Team
-    from parallel_moz.trajectory import solvate_binding
+    from parallel_moz.parallel.team import Team
+    from parallel_moz.workflows.trajectory import solvate_binding
 
     team, settings = Team.of(), chosen_settings(options)
     frames, ligand = team.on_root(lambda: read_series(options))

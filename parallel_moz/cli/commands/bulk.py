@@ -64,7 +64,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(options: argparse.Namespace) -> None:
-    from parallel_moz.space.team import Team
+    from parallel_moz.parallel.team import Team
 
     Team.of().on_root(lambda: _solve_and_report(options))
 

@@ -10,10 +10,10 @@ from typing import TYPE_CHECKING
 from parallel_moz.cli.inputs import add_input_arguments, read_frames
 from parallel_moz.cli.options import add_physics_options, chosen_settings
 from parallel_moz.cli.summary import add_report_arguments, reporting_failure
-from parallel_moz.units import UNITS, in_units
+from parallel_moz.support.units import UNITS, in_units
 
 if TYPE_CHECKING:
-    from parallel_moz.analysis.conformers import ConformerAverage
+    from parallel_moz.workflows.conformers import ConformerAverage
 
 # Below this share of the weights' own effective size, a few conformers carry the average.
 _POOR_SAMPLING = 0.25
@@ -32,8 +32,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(options: argparse.Namespace) -> None:
-    from parallel_moz.analysis.conformers import read_weights, solvate_conformers
-    from parallel_moz.space.team import Team
+    from parallel_moz.parallel.team import Team
+    from parallel_moz.workflows.conformers import read_weights, solvate_conformers
 
     team, units = Team.of(), options.units
     weights = (

@@ -12,7 +12,7 @@ from parallel_moz.cli.inputs import add_input_arguments, read_input
 from parallel_moz.cli.options import add_physics_options, chosen_settings
 from parallel_moz.cli.progress import Progress
 from parallel_moz.cli.summary import add_report_arguments, reporting_failure
-from parallel_moz.units import in_units
+from parallel_moz.support.units import in_units
 
 _LABELS = {
     "free_energy": "solvation free energy",
@@ -43,8 +43,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(options: argparse.Namespace) -> None:
-    from parallel_moz.dispersion import solve_dispersion
-    from parallel_moz.space.team import Team
+    from parallel_moz.parallel.team import Team
+    from parallel_moz.workflows.dispersion import solve_dispersion
 
     team = Team.of()
     solute, speaks = team.on_root(lambda: read_input(options)), team.rank == 0

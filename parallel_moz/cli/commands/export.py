@@ -34,8 +34,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def _export(options: argparse.Namespace) -> str:
     from parallel_moz.analysis.fields import site_kinds, species_index
     from parallel_moz.analysis.maps import resample
+    from parallel_moz.core.result import load_result
     from parallel_moz.io.map_files import XDMF, map_format, write_map
-    from parallel_moz.io.result_file import load_result
 
     is_xdmf, every = map_format(options.output) in XDMF, options.field == "all"
     require_new([options.output, *[f"{options.output}.h5"] * is_xdmf], [options.result])

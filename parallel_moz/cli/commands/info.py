@@ -9,7 +9,7 @@ from contextlib import suppress
 from importlib import import_module
 from typing import Any
 
-from parallel_moz.errors import InputError
+from parallel_moz.support.errors import InputError
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -22,7 +22,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(options: argparse.Namespace) -> None:
-    from parallel_moz.space.team import Team
+    from parallel_moz.parallel.team import Team
 
     if options.job and not options.file:
         raise InputError("--job needs a result file")
@@ -41,8 +41,8 @@ def run(options: argparse.Namespace) -> None:
 
 
 def _installation() -> dict[str, Any]:
-    from parallel_moz.memory import memory_limits
-    from parallel_moz.provenance import versions
+    from parallel_moz.core.provenance import versions
+    from parallel_moz.support.memory import memory_limits
 
     for name in ("scipy", "parmed", "mpi4py.MPI", "mpi4py_fft"):
         with suppress(ImportError, RuntimeError):  # mpi4py may find no MPI library
@@ -51,10 +51,10 @@ def _installation() -> dict[str, Any]:
 
 
 def _record(path: str) -> dict[str, Any]:
+    from parallel_moz.core.provenance import file_digest
+    from parallel_moz.core.result_file import read_tables
     from parallel_moz.io.checkpoint import read_header
-    from parallel_moz.io.result_file import read_tables
-    from parallel_moz.provenance import file_digest
-    from parallel_moz.versioned import kind_of
+    from parallel_moz.support.hdf5_files import kind_of
 
     if kind_of(path) == "checkpoint":
         return {"kind": "checkpoint", **read_header(path)}
@@ -66,9 +66,9 @@ def _record(path: str) -> dict[str, Any]:
 
 
 def _job(path: str) -> str:
+    from parallel_moz.core.result_file import read_tables
     from parallel_moz.io.job_file import format_job
-    from parallel_moz.io.result_file import read_tables
-    from parallel_moz.text import one_line
+    from parallel_moz.support.text import one_line
 
     tables = read_tables(path)
     origin = tables["provenance"]

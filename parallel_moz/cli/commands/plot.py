@@ -55,8 +55,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def _chart(options: argparse.Namespace) -> Chart:
     from parallel_moz.analysis.plots import curves, liquid, slices
-    from parallel_moz.io.result_file import load_result
-    from parallel_moz.solvent.storage import load_solvent
+    from parallel_moz.core.result import load_result
+    from parallel_moz.solvent.loading import load_solvent
 
     if options.kind == "solvent":
         solvent = load_solvent(options.solvent, temperature=options.temperature)

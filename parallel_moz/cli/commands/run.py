@@ -12,7 +12,7 @@ from pathlib import Path
 from parallel_moz.cli.commands import solvate
 from parallel_moz.cli.dry_run import add_dry_run_arguments
 from parallel_moz.cli.parser import Parser
-from parallel_moz.errors import InputError
+from parallel_moz.support.errors import InputError
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -26,7 +26,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(options: argparse.Namespace) -> None:
     from parallel_moz.cli.job_keys import command_line, job_keys
     from parallel_moz.io.job_file import read_job
-    from parallel_moz.space.team import Team
+    from parallel_moz.parallel.team import Team
 
     parser, team = Parser(prog="moz solvate"), Team.of()
     solvate.add_arguments(parser)

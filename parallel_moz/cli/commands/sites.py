@@ -7,7 +7,7 @@ import json
 import math
 
 from parallel_moz.cli.outputs import add_result_arguments, once, require_new
-from parallel_moz.errors import InputError
+from parallel_moz.support.errors import InputError
 
 _SHOWN = 10
 
@@ -29,7 +29,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def _find(options: argparse.Namespace) -> str:
     from parallel_moz.analysis.fields import species_index
     from parallel_moz.analysis.sites import find_sites
-    from parallel_moz.io.result_file import load_result
+    from parallel_moz.core.result import load_result
     from parallel_moz.io.site_files import write_sites
 
     if options.count is not None and options.count < 1:

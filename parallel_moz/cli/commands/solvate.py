@@ -10,18 +10,18 @@ from contextlib import contextmanager
 from dataclasses import fields, replace
 from typing import TYPE_CHECKING, Any
 
-from parallel_moz import signals
 from parallel_moz.cli.dry_run import add_dry_run_arguments, report_plan
 from parallel_moz.cli.inputs import add_input_arguments, read_input
 from parallel_moz.cli.options import add_physics_options, chosen_settings
 from parallel_moz.cli.progress import Progress
 from parallel_moz.cli.summary import add_report_arguments, report, reporting_failure
-from parallel_moz.errors import InputError
-from parallel_moz.settings import Settings
+from parallel_moz.core.settings import Settings
+from parallel_moz.support import signals
+from parallel_moz.support.errors import InputError
 
 if TYPE_CHECKING:
+    from parallel_moz.parallel.team import Team
     from parallel_moz.solute.model import Solute
-    from parallel_moz.space.team import Team
 
 _WRITTEN = ("output", "checkpoint")
 # What a job that repeats a run leaves out: it must not overwrite or resume that run's files.
@@ -62,7 +62,7 @@ def run(options: argparse.Namespace) -> None:
         if getattr(options, name) == "":  # as an unset shell variable gives
             raise InputError(f"--{name} needs a file name, but it is empty")
     with _seldom_collecting():
-        from parallel_moz.space.team import Team
+        from parallel_moz.parallel.team import Team
 
         team = Team.of()
         solute = team.on_root(lambda: read_input(options))
@@ -85,7 +85,7 @@ def _seldom_collecting() -> Iterator[None]:
 
 
 def _solve(solute: Solute, options: argparse.Namespace, team: Team) -> None:
-    from parallel_moz.solvation import solvate
+    from parallel_moz.workflows.solvation import solvate
 
     provenance = _prepare_output(solute, options, team) if options.output else {}
     with Progress(team.rank == 0 and not options.quiet) as progress:
@@ -108,9 +108,9 @@ def _solve(solute: Solute, options: argparse.Namespace, team: Team) -> None:
 
 def _prepare_output(solute: Solute, options: argparse.Namespace, team: Team) -> dict[str, Any]:
     """Refuse now an output that could not be written, and return the inputs' provenance."""
-    from parallel_moz.atomic import require_writable
-    from parallel_moz.planning import plan_solvation, require_memory
-    from parallel_moz.provenance import describe_arguments
+    from parallel_moz.core.planning import plan_solvation, require_memory
+    from parallel_moz.core.provenance import describe_arguments
+    from parallel_moz.support.atomic import require_writable
 
     with team.together():
         plan = plan_solvation(solute, options.solvent, team.size, **chosen_settings(options))

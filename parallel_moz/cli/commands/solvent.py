@@ -9,7 +9,7 @@ import time
 from pathlib import Path
 
 from parallel_moz.cli.outputs import once, require_new
-from parallel_moz.errors import InputError
+from parallel_moz.support.errors import InputError
 
 _LOG_INTERVAL = 5.0  # s
 
@@ -67,10 +67,10 @@ def run(options: argparse.Namespace) -> None:
 
 
 def _build(options: argparse.Namespace) -> None:
-    from parallel_moz.building import build_solvent
-    from parallel_moz.calibration import calibrate_bridge
+    from parallel_moz.parallel.team import Team
     from parallel_moz.solvent.storage import save_solvent
-    from parallel_moz.space.team import Team
+    from parallel_moz.workflows.bridge_calibration import calibrate_bridge
+    from parallel_moz.workflows.solvent_building import build_solvent
 
     if options.polar is not None and options.nonpolar is None:
         raise InputError("--polar needs --nonpolar, which is fitted first")

@@ -13,8 +13,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(options: argparse.Namespace) -> None:
-    from parallel_moz.space.team import Team
-    from parallel_moz.trajectory import additive_values, solvate_frames
+    from parallel_moz.parallel.team import Team
+    from parallel_moz.workflows.trajectory import additive_values, solvate_frames
 
     team = Team.of()
     frames, _ = team.on_root(lambda: read_series(options))

@@ -1,0 +1,6 @@
+site_name: parallel-moz
+theme:
+  name: readthedocs
+plugins:
+  - search
+  - mkdocstrings

@@ -1,0 +1,1 @@
+"""Chemical knowledge that the files do not hold."""

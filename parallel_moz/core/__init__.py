@@ -1,0 +1,1 @@
+"""One calculation: its settings, its plan and its result."""

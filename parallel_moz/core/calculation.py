@@ -1,0 +1,251 @@
+"""One solute on one grid: its field, its functional, and the solves that are run on them."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Sequence
+from contextlib import suppress
+from dataclasses import replace
+from typing import Protocol
+
+import numpy as np
+
+from parallel_moz.core.settings import Settings
+from parallel_moz.fields.coulomb import periodic_green
+from parallel_moz.fields.field import ExtraPotential, SoluteField
+from parallel_moz.fields.off_centre import OffCentre
+from parallel_moz.functional.bridge import Bridge
+from parallel_moz.functional.closures import DEFAULT_CAP, Closure, closure_named
+from parallel_moz.functional.constraint import NumberConstraint
+from parallel_moz.functional.excess import Excess
+from parallel_moz.functional.functional import Functional
+from parallel_moz.functional.ideal import make_ideal
+from parallel_moz.functional.ionic import IonicFunctional, ion_cap
+from parallel_moz.functional.posed_ideal import PosedIdeal
+from parallel_moz.functional.term import Term
+from parallel_moz.grid.grid import Grid
+from parallel_moz.parallel.team import Team
+from parallel_moz.solute.model import Solute
+from parallel_moz.solute.placement import Placement, place, place_periodic
+from parallel_moz.solvent.model import Solvent, Species
+from parallel_moz.solvent.orientationless import rough_solvent
+from parallel_moz.solvers.driver import minimise
+from parallel_moz.solvers.monitor import Monitor, Step
+from parallel_moz.support.errors import ConvergenceError
+
+# The first guess screens charges smeared by this Ewald parameter (1/Å) as a conductor would.
+_SCREENED_SPLITTING = 0.75
+_MULTIPLIER_STEPS = 25
+_ROUGH_TOLERANCE, _ROUGH_STEPS = 1e-2, 400
+_DRY = 0.95  # of the molecules that the box would hold with no solute
+
+
+class StateStore(Protocol):
+    """Keeps the unknown γ of each stage: a checkpoint, or the frame before. Collective."""
+
+    def restore(self, stage: str, grid: Grid, reaction: np.ndarray) -> bool:
+        """Fill `reaction` with the stage's last state, and say whether there was one."""
+
+    def update(self, stage: str, grid: Grid, reaction: np.ndarray, converged: bool) -> None:
+        """Called with each better state, and once more with the converged one."""
+
+
+class WarmStart:
+    """A `StateStore` in memory: pass one to each `solvate` call along a trajectory."""
+
+    def __init__(self) -> None:
+        self._states: dict[str, tuple[tuple, np.ndarray]] = {}
+
+    @staticmethod
+    def _key(grid: Grid, reaction: np.ndarray) -> tuple:
+        return grid.shape, tuple(grid.lengths), grid.process_grid, len(reaction)
+
+    def restore(self, stage: str, grid: Grid, reaction: np.ndarray) -> bool:
+        key, state = self._states.get(stage, (None, reaction))
+        if key == self._key(grid, reaction):
+            reaction[...] = state
+        return key == self._key(grid, reaction)
+
+    def update(self, stage: str, grid: Grid, reaction: np.ndarray, converged: bool) -> None:
+        if converged:
+            self._states[stage] = (self._key(grid, reaction), reaction.copy())
+
+
+def placement_for(solute: Solute, settings: Settings) -> Placement:
+    """The box and grid that these settings give a solute."""
+    if settings.periodic:
+        return place_periodic(solute, settings.spacing, settings.box)
+    return place(solute, settings.spacing, settings.buffer, settings.box, settings.align)
+
+
+def grid_for(placement: Placement, settings: Settings, team: Team) -> Grid:
+    """The distributed grid of a placement."""
+    return Grid(
+        placement.shape,
+        placement.lengths,
+        comm=team,
+        dtype=np.float32 if settings.precision == "single" else np.float64,
+        backend=settings.backend,
+        threads=settings.threads,
+    )
+
+
+def _closure_of(species: Species, solvent: Solvent, settings: Settings) -> Closure:
+    if not isinstance(settings.closure, str):
+        return settings.closure
+    cap = ion_cap(species.density) if species.is_ion else solvent.bridge.get("cap", DEFAULT_CAP)
+    return closure_named(settings.closure, cap)
+
+
+def build_functional(
+    grid: Grid,
+    solvent: Solvent,
+    field: np.ndarray,
+    settings: Settings,
+    extra_terms: Sequence[Term] = (),
+    source: SoluteField | None = None,
+) -> Functional:
+    """The functional that the settings describe, in any external field.
+
+    If the field is a solute's, `source` has what else that solute does to the solvent.
+    """
+    walls = source.walls if source else [None] * len(solvent.species)
+    closures = [_closure_of(one, solvent, settings) for one in solvent.species]
+    ideals = [
+        PosedIdeal(one.density, closure, wall)
+        if isinstance(wall, OffCentre)
+        else make_ideal(one, closure, settings.quadrature, grid.threads)
+        for one, closure, wall in zip(solvent.species, closures, walls, strict=True)
+    ]
+    terms: list[Term] = [Excess(grid, solvent), *extra_terms]
+    if settings.bridge and solvent.bridge:
+        terms.append(Bridge(grid, solvent))
+    if source and source.atmosphere:
+        functional = IonicFunctional(grid, solvent, field, ideals, [*terms, source.atmosphere])
+        functional.atmosphere = source.atmosphere
+        return functional
+    return Functional(grid, solvent, field, ideals, terms)
+
+
+class Calculation:
+    """It starts with the solute uncharged and γ = 0. Each `solve` starts from the one before."""
+
+    def __init__(
+        self,
+        grid: Grid,
+        solute: Solute,
+        solvent: Solvent,
+        placement: Placement,
+        settings: Settings,
+        extra: ExtraPotential | None = None,
+    ) -> None:
+        self.grid, self.solvent, self.settings, self.extra = grid, solvent, settings, extra
+        # Parts of the bridge are in the solute's field.
+        felt = replace(solvent, bridge={}) if solvent.bridge and not settings.bridge else solvent
+        self.field = SoluteField(grid, solute, felt, placement, extra, settings.quadrature)
+        self.functional = build_functional(
+            grid, solvent, self.field.values, settings, (), self.field
+        )
+        self.constraint = None
+        if settings.ensemble == "canonical":
+            self.constraint = NumberConstraint(grid, solvent, settings.molecules)
+            self.functional.terms.append(self.constraint)
+        self.reaction = grid.spectrum(solvent.size)
+        self.history: list[Step] = []
+        self.evaluations = 0
+        self.progress: Callable[[Step], None] | None = None
+        self.store: StateStore | None = None
+
+    def charge(self) -> None:
+        """Turn the solute's charges on, and guess the solvent's answer to them."""
+        coulomb = self.field.charge(self.settings.ewald)
+        potential = periodic_green(self.grid, _SCREENED_SPLITTING) * coulomb.charge
+        if self.field.isolation:
+            potential += self.field.isolation.potential
+        potential[self.grid.uniform] = 0
+        for index, coupling in coulomb.couplings():
+            if index not in self.solvent.ions:  # φ holds only their short-ranged field
+                self.reaction[index] -= coupling * potential
+
+    def solve(self, stage: str, tolerance: float | None = None) -> float:
+        """Minimise the functional, and return the free energy in kcal/mol."""
+        is_restored = self.store and self.store.restore(stage, self.grid, self.reaction)
+        if not (is_restored or self.evaluations or self.field.coulomb):
+            self._guess_roughly(stage)
+        tolerance = tolerance or self.settings.tol
+        energy = self._minimise(stage, tolerance)
+        if self.constraint:
+            energy = self._fix_number(self.constraint, stage, tolerance, energy)
+        if self._has_dried(self.functional):
+            raise ConvergenceError(
+                f"the {stage} solve emptied the whole box, as the liquid is close to boiling and "
+                "too little of it surrounds the solute: raise the buffer"
+            )
+        if self.store:
+            self.store.update(stage, self.grid, self.reaction, True)
+        return self._free_energy(energy)
+
+    def free_energy_at(self, reaction: np.ndarray) -> float:
+        """The functional in kcal/mol at the γ of a nearby problem, with no solve."""
+        return self._free_energy(self.functional.evaluate(reaction, np.empty_like(reaction)))
+
+    def _free_energy(self, energy: float) -> float:
+        return self.solvent.kt * energy + self.field.correction
+
+    def _has_dried(self, functional: Functional) -> bool:
+        """Whether the last evaluation was of the vapour, which the bridge makes a minimum too."""
+        is_bridged = self.settings.bridge and self.solvent.bridge
+        if not is_bridged or self.settings.periodic or self.constraint or self.extra:
+            return False
+        bulk = functional.solvent.density * self.grid.volume
+        return bool(functional.excess_numbers().sum() < -_DRY * bulk)
+
+    def _guess_roughly(self, stage: str) -> None:
+        """Solve for the number density alone. These steps are not counted as evaluations."""
+        liquid = self.settings.bridge and self.solvent.bridge and rough_solvent(self.solvent)
+        if not liquid:
+            return
+
+        def observe(step: Step, number: np.ndarray) -> None:
+            if self.store:
+                self.store.update(stage, self.grid, self.reaction, False)
+
+        functional = build_functional(self.grid, liquid, self.field.values[:1], self.settings)
+        tolerance = max(_ROUGH_TOLERANCE, self.settings.tol)
+        with suppress(ConvergenceError):  # it is still a guess
+            monitor = Monitor(functional, stage, tolerance, _ROUGH_STEPS, observe)
+            minimise(monitor, self.reaction[:1])
+        if self._has_dried(functional):
+            self.reaction[...] = 0
+
+    def _minimise(self, stage: str, tolerance: float) -> float:
+        def observe(step: Step, reaction: np.ndarray) -> None:
+            if self.progress:
+                self.progress(step)
+            if self.store:
+                self.store.update(stage, self.grid, reaction, False)
+
+        monitor = Monitor(self.functional, stage, tolerance, self.settings.max_evaluations, observe)
+        energy = minimise(monitor, self.reaction, self.settings.solver)
+        self.history += monitor.history
+        self.evaluations += monitor.evaluations
+        return energy
+
+    def _fix_number(
+        self, constraint: NumberConstraint, stage: str, tolerance: float, energy: float
+    ) -> float:
+        """The secant method on ν. The energy is stationary in ν: its error is of second order."""
+        slope = constraint.bulk_slope
+        for _ in range(_MULTIPLIER_STEPS):
+            before = constraint.surplus
+            if abs(before) <= 10 * tolerance * math.sqrt(constraint.bulk_slope):
+                return energy
+            change = float(np.clip(-before / slope, -1, 1))
+            constraint.multiplier += change
+            tight = max(tolerance / 10, min(tolerance, 30 * self.grid.rounding))
+            energy = self._minimise(stage, tight)
+            measured = (constraint.surplus - before) / change
+            slope = measured if measured > 0.1 * slope else slope
+        raise ConvergenceError(
+            f"the {stage} solve found no multiplier for this number of molecules"
+        )

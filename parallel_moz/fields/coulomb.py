@@ -1,0 +1,205 @@
+"""The solute's electrostatic field on the solvent's multipoles, by an Ewald sum.
+
+A moment of degree l and strength q feels the energy q R_lm(∇) V/(2l - 1)!!. The smooth part of the
+potential V is differentiated in reciprocal space. For the rest, R_lm(∇) erfc(αr)/r is
+(-1)^l R_lm(r) B_l(r), with B_0 = erfc(αr)/r and B_(l+1) = -B_l'/r.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterator
+
+import numpy as np
+
+from parallel_moz import native
+from parallel_moz.fields.mesh import Mesh, neighbourhoods
+from parallel_moz.grid.grid import Grid
+from parallel_moz.moments.harmonics import (
+    gradient_matrices,
+    moment_indices,
+    odd_factorial,
+    shell,
+    solid_harmonics,
+)
+from parallel_moz.solute.model import Solute
+from parallel_moz.solvent.model import Solvent
+from parallel_moz.support.errors import InputError
+from parallel_moz.support.units import COULOMB
+
+_REACH = 3.8  # α r at which the real-space sum ends
+_CONTACT_SPLITTING = 0.7  # 1/Å
+_INNER = 1.2  # Å: within this of a charge B_l is held constant, as in native/near_field.cpp
+_LEAST_DISTANCE = 0.9  # Å: nearer than this to a charge, the multipole expansion has no meaning
+
+
+def default_splitting(grid: Grid) -> float:
+    """The largest α (1/Å) whose smooth part the grid resolves, up to 0.55."""
+    return min(0.55, grid.band / 8)
+
+
+def periodic_green(grid: Grid, splitting: float = math.inf) -> np.ndarray:
+    """4π exp(-k²/4α²)/k². The value at k = 0 makes the whole Ewald potential average to zero."""
+    square = grid.wavenumbers**2
+    square[grid.uniform] = 1
+    green = 4 * np.pi * np.exp(-square / (4 * splitting**2)) / square
+    green[grid.uniform] = -np.pi / splitting**2
+    return green
+
+
+class Coulomb:
+    """-βU between a solute, at `positions` in the grid's frame, and every moment of a solvent."""
+
+    def __init__(
+        self,
+        mesh: Mesh,
+        solute: Solute,
+        positions: np.ndarray,
+        solvent: Solvent,
+        splitting: float | None = None,
+    ) -> None:
+        self.mesh, self.grid, self.solute, self.positions = mesh, mesh.grid, solute, positions
+        self.solvent, self.splitting = solvent, splitting or default_splitting(mesh.grid)
+        if self.splitting > self.grid.band / 6:
+            limit = self.grid.band / 6
+            raise InputError(f"this grid resolves an Ewald splitting up to {limit:.2f} per Å")
+        _, self._degree, azimuthal = moment_indices(solvent.degrees)
+        self._harmonic = self._degree**2 + self._degree + azimuthal
+        factorials = [odd_factorial(degree) for degree in self._degree]
+        self._strength = -COULOMB / solvent.kt * solvent.multipoles / factorials
+        pairs = zip(solvent.species, solvent.blocks, strict=True)
+        self._centred = [block for one, block in pairs if one.molecule.is_centred]
+        self._is_posed = np.ones(solvent.size, bool)
+        for block in self._centred:
+            self._is_posed[block] = False
+        # A solvent's `contact` adds that many times q q' erfc(αr)/r between sites, with a fixed α:
+        # the closure makes the hydrogen bonds of a chain-forming liquid far too weak.
+        self._site_sums = [(self.splitting, -COULOMB / solvent.kt)]
+        if contact := solvent.bridge.get("contact"):
+            self._site_sums.insert(0, (_CONTACT_SPLITTING, -contact * COULOMB / solvent.kt))
+        self._charged = np.flatnonzero(solute.charges)
+        #: The spectrum of the solute's charge density.
+        self.charge = mesh.density(solute.charges)
+
+    def couplings(self) -> Iterator[tuple[int, np.ndarray]]:
+        """Each charged moment, and the factor that turns a potential's spectrum into its field."""
+        harmonics = solid_harmonics(int(self._degree.max()), self.grid.wavevectors)
+        for index in np.flatnonzero(self._strength):
+            factor = complex(self._strength[index] * 1j ** self._degree[index])
+            yield int(index), factor * harmonics[self._harmonic[index]]
+
+    def add_to(self, field: np.ndarray, core: float, potential: np.ndarray | float = 0.0) -> None:
+        """Add the field, and that of a further smooth `potential` (e/Å), to `field`. Collective.
+
+        Points whose number component is at or below `core` hold no solvent, and are skipped. Ions
+        get only the part that is summed directly, as `CellCharge` has the rest. Molecules with
+        cores off their centre get only the further potential, as `OffCentre` has the rest.
+        """
+        grid = self.grid
+        strength = (self._strength * (-1.0) ** self._degree).astype(grid.dtype)
+        closest = np.full(len(self._charged), np.inf)
+        for block in self._centred:
+            if strength[block].any():
+                moments, wall = (self._harmonic[block], strength[block]), field[block.start].copy()
+                closest = np.minimum(closest, self._add_near(field[block], moments, core, wall))
+        self.require_covered(closest)
+        smooth = periodic_green(grid, self.splitting) * self.charge + potential
+        scratch = grid.field()
+        for index, coupling in self.couplings():
+            if index not in self.solvent.ions:
+                acting = potential if self._is_posed[index] else smooth
+                spectrum = (coupling * acting).astype(grid.complex_dtype)
+                field[index] += grid.backward(spectrum, scratch)
+
+    def _add_near(
+        self,
+        field: np.ndarray,
+        moments: tuple[np.ndarray, np.ndarray],
+        core: float,
+        wall: np.ndarray,
+        arm: np.ndarray | float = 0.0,
+        splitting: float | None = None,
+    ) -> np.ndarray:
+        """Add the direct sum; return each charge's least squared distance to an open point."""
+        grid, atoms, closest = self.grid, self._charged, np.empty(len(self._charged))
+        splitting = splitting or self.splitting
+        native.call(
+            "near_coulomb",
+            grid.dtype,
+            *grid.patch(),
+            *(len(atoms), self.positions[atoms] - arm, self.solute.charges[atoms]),
+            *(splitting, _REACH / splitting, len(moments[0]), *moments),
+            *(core, wall, field, closest),
+        )
+        return closest
+
+    def add_on_site(
+        self, field: np.ndarray, charge: float, arm: np.ndarray, core: float, wall: np.ndarray
+    ) -> np.ndarray:
+        """The direct sum for one charge at `arm` from each point whose `wall` is above `core`."""
+        for splitting, strength in self._site_sums:
+            moment = (np.zeros(1, np.int32), np.array([strength * charge], self.grid.dtype))
+            closest = self._add_near(field, moment, core, wall, arm, splitting)
+        return closest
+
+    def require_covered(self, closest: np.ndarray) -> None:
+        """Refuse a charge that the solvent's centres or cores can reach. Collective."""
+        for atom in self._charged[self.grid.team.min(closest) < _LEAST_DISTANCE**2][:1]:
+            raise InputError(
+                f"{self.solute.name}: {self.solute.label(atom)} is charged, but no "
+                "Lennard-Jones core keeps the solvent off it; give it a sigma and an epsilon"
+            )
+
+    def site_gradient(self, density: np.ndarray, charge: float, arm: np.ndarray) -> np.ndarray:
+        """This rank's share (atoms, 3) of ∂/∂position ∫ density field dr, for `add_on_site`."""
+        grid, out, centres = self.grid, np.zeros_like(self.positions), self.positions - arm
+        for alpha, strength in self._site_sums:
+            for atom, points, arms in neighbourhoods(grid, centres, _REACH / alpha, density > 0):
+                out[atom] += self._near_gradient(0, strength * density[points][None], arms, alpha)
+        return charge * grid.cell_volume * self.solute.charges[:, None] * out
+
+    def gradient(self, moments: np.ndarray, charge: np.ndarray | float = 0.0) -> np.ndarray:
+        """This rank's share (atoms, 3) of ∂/∂position ∫ F · field dr. Collective.
+
+        `charge` is the spectrum of -β times a further smooth charge density that acts on them.
+        """
+        grid = self.grid
+        source = sum(
+            coupling.conj() * grid.forward(moments[index])
+            for index, coupling in self.couplings()
+            if not self._is_posed[index] or index in self.solvent.ions
+        )
+        smooth = periodic_green(grid, self.splitting) * source + periodic_green(grid) * charge
+        out = self.mesh.gradient(smooth)
+        reach = _REACH / self.splitting
+        for block in self._centred:
+            top = int(self._degree[block].max())
+            weights = np.zeros(((top + 1) ** 2, block.stop - block.start))
+            signed = (self._strength * (-1.0) ** self._degree)[block]
+            weights[self._harmonic[block], range(len(signed))] = grid.cell_volume * signed
+            own = moments[block]
+            for atom, points, arms in neighbourhoods(grid, self.positions, reach, own[0] > 0):
+                out[atom] += self._near_gradient(
+                    top, weights @ own[:, points[0], points[1], points[2]], arms, self.splitting
+                )
+        return self.solute.charges[:, None] * out
+
+    def _near_gradient(
+        self, top: int, multipoles: np.ndarray, arms: np.ndarray, alpha: float
+    ) -> np.ndarray:
+        from scipy.special import erfc
+
+        square = np.maximum((arms**2).sum(axis=0), _INNER**2)
+        is_outer = square > _INNER**2
+        harmonics, gauss = solid_harmonics(top, arms), np.exp(-(alpha**2) * square)
+        radial, out = erfc(alpha * np.sqrt(square)) / np.sqrt(square), np.zeros(3)
+        for l in range(top + 1):
+            if l:
+                products = (multipoles[shell(l)] * radial) @ harmonics[shell(l - 1)].T
+                out -= (gradient_matrices(l) * products).sum(axis=(1, 2))
+            step = (2 * alpha**2) ** (l + 1) / (alpha * math.sqrt(math.pi))
+            radial = ((2 * l + 1) * radial + step * gauss) / square
+            out += arms @ (
+                is_outer * radial * (multipoles[shell(l)] * harmonics[shell(l)]).sum(axis=0)
+            )
+        return out

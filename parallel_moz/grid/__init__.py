@@ -1,0 +1,1 @@
+"""The periodic grid and its Fourier transforms. Every FFT of a solve is made here."""

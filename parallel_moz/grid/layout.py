@@ -1,0 +1,52 @@
+"""Grid sizes, and how a grid is cut among ranks."""
+
+from __future__ import annotations
+
+from itertools import count, pairwise
+
+from parallel_moz.support.errors import InputError
+
+Shape = tuple[int, int, int]
+
+# With this many planes a rank, slabs balance well and need one transposition instead of two.
+_SLAB_PLANES = 12
+
+
+def fast_size(least: int) -> int:
+    """The smallest even size from `least` up whose prime factors are 2, 3, 5 and 7."""
+
+    def smooth(size: int) -> bool:
+        for prime in (2, 3, 5, 7):
+            while size % prime == 0:
+                size //= prime
+        return size == 1
+
+    return next(size for size in count(max(2, least + least % 2), 2) if smooth(size))
+
+
+def blocks(size: int, ranks: int) -> list[slice]:
+    """An axis cut as a Pencil cuts it: the first ranks get the remainder."""
+    edges = [rank * (size // ranks) + min(rank, size % ranks) for rank in range(ranks + 1)]
+    return [slice(*pair) for pair in pairwise(edges)]
+
+
+def fits(shape: Shape, process_grid: tuple[int, int]) -> bool:
+    """Whether every rank gets points, before and after each transposition."""
+    rows, columns = process_grid
+    return rows <= min(shape[:2]) and columns <= min(shape[1], shape[2] // 2 + 1)
+
+
+def choose_process_grid(shape: Shape, ranks: int) -> tuple[int, int]:
+    """Ranks along the first two axes: slabs while they are thick, else the squarest pencils."""
+    if ranks * _SLAB_PLANES <= min(shape[:2]):
+        return ranks, 1
+    options = [(ranks // n, n) for n in range(1, ranks + 1) if ranks % n == 0]
+    options = [option for option in options if fits(shape, option)]
+    if not options:
+        rows, columns = min(shape[:2]), min(shape[1], shape[2] // 2 + 1)
+        raise InputError(
+            f"{ranks} ranks are more than the {' x '.join(map(str, shape))} grid can take: the "
+            f"count must be a product a x b with a <= {rows} and b <= {columns}; "
+            "use fewer ranks or a finer grid"
+        )
+    return min(options, key=lambda option: abs(option[0] - option[1]))

@@ -1,0 +1,89 @@
+"""Real 3D transforms: FFTW on any ranks, or scipy.fft on one."""
+
+from __future__ import annotations
+
+from typing import Protocol
+
+import numpy as np
+
+from parallel_moz.grid import fftw
+from parallel_moz.grid.band import Band, BandBlock
+from parallel_moz.parallel.team import Team, has_mpi_extra
+from parallel_moz.support.errors import InputError
+
+
+class Transform(Protocol):
+    """Moves fields between this rank's real block and its share of the band.
+
+    `scales` are the factors at k_z = 0 and beyond.
+    """
+
+    name: str
+    real_slices: tuple[slice, ...]
+    #: (3, waves). If k = 0 is among them, it is the first.
+    wavevectors: np.ndarray
+
+    def forward(self, fields: np.ndarray, spectra: np.ndarray, scales: np.ndarray) -> None:
+        """Set each spectrum to scale Σ field exp(-ik·r)."""
+
+    def backward(self, spectra: np.ndarray, fields: np.ndarray, scales: np.ndarray) -> None:
+        """Set each field to Σ scale spectrum exp(ik·r), with the mirror images of k_z > 0."""
+
+    def close(self) -> None:
+        """Free the communicators."""
+
+
+class ScipyTransform:
+    """One process, with no FFTW."""
+
+    name = "scipy"
+
+    def __init__(self, band: Band, dtype: np.dtype, threads: int) -> None:
+        import scipy.fft
+
+        self._fft, self._shape, self._threads = scipy.fft, band.shape, threads
+        self.real_slices = tuple(slice(0, size) for size in band.shape)
+        self._block = np.empty([len(k) for k in band.k], np.result_type(dtype, np.complex64))
+        self._band = BandBlock(band, [slice(None)] * 3, dtype)
+        self.wavevectors = self._band.wavevectors
+
+    def forward(self, fields: np.ndarray, spectra: np.ndarray, scales: np.ndarray) -> None:
+        for field, spectrum in zip(fields, spectra, strict=True):
+            self._band.pack(self._fft.rfftn(field, workers=self._threads), spectrum, scales)
+
+    def backward(self, spectra: np.ndarray, fields: np.ndarray, scales: np.ndarray) -> None:
+        for field, spectrum in zip(fields, spectra, strict=True):
+            self._band.unpack(spectrum, self._block, scales)
+            field[...] = self._fft.irfftn(
+                self._block, self._shape, norm="forward", overwrite_x=True, workers=self._threads
+            )
+
+    def close(self) -> None:
+        pass
+
+
+def make_transform(
+    backend: str,
+    band: Band,
+    dtype: np.dtype,
+    threads: int,
+    team: Team,
+    process_grid: tuple[int, int],
+) -> Transform:
+    """The transform of a back end; `auto` is FFTW where the `mpi` extra is installed."""
+    if backend == "scipy" and team.size > 1:
+        raise InputError(f"the scipy back end runs on one rank, not on {team.size}")
+    if backend == "scipy" or (backend == "auto" and team.size == 1 and not has_mpi_extra()):
+        return ScipyTransform(band, dtype, threads)
+    if not has_mpi_extra():
+        raise InputError(
+            "the FFTW back end needs mpi4py-fft: run pip install '.[mpi]' in the source folder"
+        )
+    library = fftw.library(dtype)
+    if process_grid[1] == 1 and all(team.gather(library is not None)) and library:
+        from parallel_moz.grid.slabs import SlabTransform
+
+        return SlabTransform(band, dtype, threads, team, library)
+    from parallel_moz.grid.pencils import PencilTransform
+
+    return PencilTransform(band, dtype, threads, team, process_grid)

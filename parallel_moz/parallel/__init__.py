@@ -1,0 +1,1 @@
+"""The ranks that share a calculation. Every MPI call of the package is made here."""

@@ -1,0 +1,1 @@
+"""Bases for functions of a distance."""

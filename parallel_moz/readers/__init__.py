@@ -1,0 +1,1 @@
+"""From files to atoms. A format's module gives a `Topology` or `Frames`, or raises InputError."""

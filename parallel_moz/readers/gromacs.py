@@ -1,0 +1,171 @@
+"""GROMACS topologies.
+
+The non-bonded sections are read here: ParmEd takes the C6 and C12 of combination rule 1 for sigma
+and epsilon, and rejects most kinds of virtual site.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+
+from parallel_moz.chemistry.elements import guess_atomic_numbers
+from parallel_moz.readers.guard import damaged, limit_atoms, parsing
+from parallel_moz.readers.pair_terms import sigma_and_epsilon, water_type
+from parallel_moz.readers.preprocessor import Preprocessor
+from parallel_moz.readers.topology import PairTerms, Topology
+from parallel_moz.support.errors import InputError
+from parallel_moz.support.units import KILOJOULES_PER_KILOCALORIE
+
+_KIND = "a GROMACS topology"
+_CHEMICAL = {"bonds": ("1", "2", "3", "4", "5", "7", "8"), "constraints": ("1",)}
+
+
+class _Atom(NamedTuple):
+    kind: str
+    residue: str
+    residue_name: str
+    name: str
+    charge: float
+    mass: float
+    atomic_number: int
+
+
+@dataclass
+class _Molecule:
+    atoms: list[_Atom] = field(default_factory=list)
+    bonds: list[tuple[int, int]] = field(default_factory=list)
+
+
+class _Reader:
+    """Each section in use has a method of its name, which takes the words of one line."""
+
+    def __init__(self) -> None:
+        self.rule = ""
+        self.types: dict[str, tuple[float, float, int]] = {}
+        self.own: dict[str, tuple[float, float]] = {}
+        self.pairs: dict[tuple[str, str], tuple[float, float]] = {}
+        self.templates: dict[str, _Molecule] = {}
+        self.current = _Molecule()
+        self.contents: list[tuple[_Molecule, int]] = []
+
+    def _lennard_jones(self, first: str, second: str) -> tuple[float, float]:
+        if not self.rule:
+            raise InputError("[ defaults ] is missing: include the force field first")
+        size, depth = float(first), float(second)
+        if self.rule == "1":
+            size, depth = map(float, sigma_and_epsilon(depth, size))
+        return 10 * size if size >= 0 else np.nan, depth / KILOJOULES_PER_KILOCALORIE
+
+    def defaults(self, words: list[str]) -> None:
+        if (
+            words[0] != "1"
+            or words[1] not in ("1", "2", "3")
+            or float([*words, *["12"] * 4][5]) != 12
+        ):
+            raise InputError("only the 12-6 Lennard-Jones form, with rule 1, 2 or 3, is supported")
+        self.rule = words[1]
+
+    def atomtypes(self, words: list[str]) -> None:
+        # The bonded type and the atomic number are optional; the particle type is one letter.
+        at = next(i for i in (5, 4, 3) if i < len(words) and words[i].upper() in tuple("ASVD"))
+        number = int(words[at - 3]) if at > 3 and words[at - 3].isdigit() else 0
+        self.types[words[0]] = (float(words[at - 1]), float(words[at - 2]), number)
+        self.own[words[0]] = self._lennard_jones(words[at + 1], words[at + 2])
+
+    def nonbond_params(self, words: list[str]) -> None:
+        self.pairs[min(words[:2]), max(words[:2])] = self._lennard_jones(words[3], words[4])
+
+    def moleculetype(self, words: list[str]) -> None:
+        self.current = self.templates[words[0]] = _Molecule()
+
+    def atoms(self, words: list[str]) -> None:
+        kind = words[1]
+        if kind not in self.types:
+            raise InputError(
+                f"atom type {kind} is not defined: give the .top file that includes it"
+            )
+        charge, mass, number = self.types[kind]
+        charge = float(words[6]) if len(words) > 6 else charge
+        mass = float(words[7]) if len(words) > 7 else mass
+        self.current.atoms.append(_Atom(kind, words[2], words[3], words[4], charge, mass, number))
+
+    def bonds(self, words: list[str], section: str = "bonds") -> None:
+        ends = int(words[0]) - 1, int(words[1]) - 1
+        if not 0 <= min(ends) <= max(ends) < len(self.current.atoms):
+            raise InputError("this bond names an atom that the molecule does not have")
+        if [*words, "1"][2] in _CHEMICAL[section]:
+            self.current.bonds.append(ends)
+
+    def constraints(self, words: list[str]) -> None:
+        self.bonds(words, "constraints")
+
+    def polarization(self, words: list[str]) -> None:
+        raise InputError("shell and Drude models are not supported: use a point-charge force field")
+
+    def molecules(self, words: list[str]) -> None:
+        alike = [name for name in self.templates if name.lower() == words[0].lower()]
+        if not alike or int(words[1]) < 0:
+            raise InputError(
+                f"there cannot be {words[1]} of {words[0]}: is its .itp file included?"
+            )
+        name = words[0] if words[0] in alike else alike[0]
+        self.contents.append((self.templates[name], int(words[1])))
+
+
+def read_gromacs(path: Path, folders: Sequence[Path] = ()) -> Topology:
+    """The atoms of a .top file. Its includes may also lie in `folders`."""
+    reader, section = _Reader(), ""
+    for place, words in Preprocessor(folders).lines(path):
+        if words[0].startswith("["):
+            section = "".join(words).strip("[]").lower().replace("-", "_")
+        elif not section.startswith("_") and (read := vars(_Reader).get(section)):
+            try:
+                read(reader, words)
+            except InputError as error:
+                raise InputError(f"{place}: {error}") from None
+            except (ValueError, IndexError, StopIteration) as error:
+                raise damaged(place, f"a line of [ {section} ]", " ".join(words)[:80]) from error
+    contents = [
+        (molecule, count) for molecule, count in reader.contents if count and molecule.atoms
+    ]
+    if not contents:
+        raise damaged(path, _KIND, "it lists no [ molecules ]")
+    limit_atoms(sum(len(molecule.atoms) * count for molecule, count in contents), path)
+    with parsing(path, _KIND):
+        return _assemble(reader, contents)
+
+
+def _assemble(reader: _Reader, contents: list[tuple[_Molecule, int]]) -> Topology:
+    blocks, bonds, start = [], [], 0
+    for molecule, count in contents:
+        kinds, residues, labels, names, charges, masses, numbers = map(
+            np.array, zip(*molecule.atoms, strict=True)
+        )
+        numbers = np.where(numbers > 0, numbers, guess_atomic_numbers(names, masses))
+        opens = np.r_[True, (residues[1:] != residues[:-1]) | (labels[1:] != labels[:-1])]
+        sigma, epsilon = np.array([reader.own[kind] for kind in kinds]).T
+        columns = (names, numbers, charges, sigma, epsilon, opens, labels, kinds)
+        blocks.append([np.tile(column, count) for column in columns])
+        firsts = start + len(names) * np.arange(count)
+        bonds.append(np.add.outer(firsts, np.array(molecule.bonds, int)).reshape(-1, 2))
+        start += len(names) * count
+    names, numbers, charges, sigma, epsilon, opens, labels, kinds = (
+        np.concatenate(column) for column in zip(*blocks, strict=True)
+    )
+    return Topology(
+        names,
+        numbers,
+        charges,
+        sigma,
+        epsilon,
+        np.cumsum(opens) - 1,
+        labels[opens],
+        np.vstack(bonds),
+        combining_rule="lorentz-berthelot" if reader.rule == "2" else "geometric",
+        pair_terms=PairTerms(kinds, reader.own, reader.pairs, water_type(reader.own)),
+    )

@@ -1,0 +1,1 @@
+"""Errors, units, text and files: what every layer needs, with no physics."""

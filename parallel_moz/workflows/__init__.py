@@ -1,0 +1,1 @@
+"""Whole jobs, each made of one or more calculations."""

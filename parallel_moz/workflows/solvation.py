@@ -1,0 +1,147 @@
+"""The main job: a solute's solvation free energy, structure and forces."""
+
+from __future__ import annotations
+
+import time
+from collections.abc import Callable
+from contextlib import nullcontext
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from parallel_moz.analysis import thermodynamics
+from parallel_moz.core.calculation import Calculation, StateStore, grid_for
+from parallel_moz.core.planning import Plan, plan_solvation, require_memory
+from parallel_moz.core.result import Result
+from parallel_moz.fields.field import ExtraPotential
+from parallel_moz.parallel.team import Team
+from parallel_moz.solute.model import Solute
+from parallel_moz.solvent.model import Solvent
+from parallel_moz.solvers.monitor import Step
+from parallel_moz.support import signals
+from parallel_moz.support.errors import InputError
+
+if TYPE_CHECKING:
+    from parallel_moz.io.checkpoint import Checkpoint
+
+
+def solvate(
+    solute: Solute | str | Path,
+    solvent: Solvent | str | Path = "tip3p",
+    *,
+    comm: Any = None,
+    progress: Callable[[Step], None] | None = None,
+    store: StateStore | None = None,
+    checkpoint: str | Path | None = None,
+    checkpoint_interval: float = signals.CHECKPOINT_INTERVAL,
+    potential: ExtraPotential | None = None,
+    **settings: Any,
+) -> Result:
+    """Solve for the solvent around a rigid solute. Collective over `comm`.
+
+    `comm` is an mpi4py communicator; by default, every rank that the launcher started. `progress`
+    is called with each step, `store` keeps the solver's state, and `potential` adds an energy
+    that acts on every solvent molecule. The other keywords are the fields of `Settings`.
+
+    The file `checkpoint` is resumed if it exists. It is written every `checkpoint_interval`
+    seconds, after each stage, and on SIGUSR1 or SIGTERM, which then raise Interrupted.
+
+    Raises InputError, ConvergenceError or Interrupted, on every rank.
+    """
+    with signals.held() if checkpoint else nullcontext():
+        started, team = time.perf_counter(), Team.of(comm)
+        with team.together():
+            if checkpoint and store:
+                raise InputError("give a checkpoint or a store, not both")
+            plan = plan_solvation(solute, solvent, team.size, **settings)
+        require_memory(plan, team)
+        is_named = not (potential or callable(plan.settings.closure))
+        provenance = _provenance(solute, solvent, team) if is_named else {}
+        saver = (
+            _open(checkpoint, checkpoint_interval, plan, potential, team) if checkpoint else None
+        )
+        inputs = (plan.solute, plan.solvent, plan.placement)
+        with grid_for(plan.placement, plan.settings, team) as grid:
+            calculation = Calculation(grid, *inputs, plan.settings, potential)
+            calculation.progress, calculation.store = progress, saver or store
+            if saver:
+                saver.constraint = calculation.constraint
+            values, forces, fields = _solve_and_derive(calculation)
+    run = {
+        "grid": list(grid.shape),
+        "evaluations": calculation.evaluations,
+        "ranks": team.size,
+        "process_grid": list(grid.process_grid),
+        "nodes": team.count_nodes(),
+        "backend": grid.transform.name,
+        "resumed": saver.resumed if saver else [],
+        "seconds": float(team.max(time.perf_counter() - started)),
+    }
+    records = (plan.settings.as_dict(), run, calculation.history)
+    return Result(values, forces, *inputs, *records, fields, grid.slices, team, True, provenance)
+
+
+def _provenance(solute: object, solvent: object, team: Team) -> dict[str, Any]:
+    """Where the inputs came from, if both are named and not objects."""
+    if not (isinstance(solute, (str, Path)) and isinstance(solvent, (str, Path))):
+        return {}
+    from parallel_moz.core.provenance import describe_arguments
+
+    return team.on_root(lambda: describe_arguments({"topology": solute, "solvent": solvent}))
+
+
+def _open(
+    path: str | Path, interval: float, plan: Plan, potential: ExtraPotential | None, team: Team
+) -> Checkpoint:
+    """The checkpoint of this plan, once it is known to be usable."""
+    from parallel_moz.io.checkpoint import Checkpoint
+    from parallel_moz.io.problem_identity import identify_problem
+    from parallel_moz.support.atomic import require_writable
+
+    if not interval >= 0:
+        raise InputError(f"the checkpoint interval must be 0 seconds or more, not {interval:g}")
+    team.on_root(lambda: require_writable(path, plan.solvent.size * plan.moment_bytes))
+    inputs = identify_problem(plan.solute, plan.solvent, plan.placement, plan.settings, potential)
+    checkpoint = Checkpoint(path, plan.solute.name, inputs, team, interval)
+    checkpoint.stop_if_signalled()
+    return checkpoint
+
+
+def _solve_and_derive(calculation: Calculation) -> tuple[dict[str, Any], Any, dict[str, Any]]:
+    """The thermodynamics, the forces if they were asked for, and the fields."""
+    values, settings = _solve(calculation), calculation.settings
+    moments, density = calculation.functional.fields(calculation.reaction)
+    values["solute_solvent_energy"] = thermodynamics.solute_solvent_energy(calculation, moments)
+    forces = calculation.field.forces(moments) if settings.forces else None
+    if settings.thermo:
+        values |= thermodynamics.entropy_and_enthalpy(calculation, values["free_energy"])
+        values |= thermodynamics.pressure_corrections(calculation)
+    fields = {"moments": moments, "free_energy_density": calculation.solvent.kt * density}
+    return values, forces, fields
+
+
+def _solve(calculation: Calculation) -> dict[str, Any]:
+    """Solve without the solute's charges, then with them."""
+    settings, field = calculation.settings, calculation.field
+    last = settings.tol
+    if settings.forces or settings.thermo:
+        # A derivative's error is of first order in the residual, the free energy's of second.
+        last = max(last / 10, min(last, 100 * calculation.grid.rounding))
+    nonpolar = total = calculation.solve("uncharged", settings.tol if field.is_polar else last)
+    if field.is_polar:
+        calculation.charge()
+        total = calculation.solve("charged", last)
+    numbers = thermodynamics.excess_numbers(calculation)
+    names = [one.molecule.name for one in calculation.solvent.species]
+    values = {
+        "free_energy": total,
+        "nonpolar": nonpolar,
+        "polar": total - nonpolar,
+        "partial_molar_volume": thermodynamics.partial_molar_volume(calculation, numbers),
+        "excess_charge": thermodynamics.excess_charge(calculation),
+        "excess_numbers": dict(zip(names, numbers.tolist(), strict=True)),
+        "lattice_term": field.isolation.lattice if field.isolation else 0.0,
+        "convention_term": field.isolation.convention if field.isolation else 0.0,
+    }
+    if calculation.constraint:
+        values["multiplier"] = calculation.solvent.kt * calculation.constraint.multiplier
+    return values
