@@ -7,7 +7,7 @@ from dataclasses import replace
 import numpy as np
 
 from parallel_moz.core.calculation import Calculation
-from parallel_moz.fields.atmosphere import Atmosphere
+from parallel_moz.functional.atmosphere import Atmosphere
 from parallel_moz.solvent.model import Solvent
 from parallel_moz.solvent.storage import interpolate, read_states
 

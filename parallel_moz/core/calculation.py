@@ -15,7 +15,7 @@ from parallel_moz.fields.coulomb import periodic_green
 from parallel_moz.fields.field import ExtraPotential, SoluteField
 from parallel_moz.fields.off_centre import OffCentre
 from parallel_moz.functional.bridge import Bridge
-from parallel_moz.functional.closures import DEFAULT_CAP, Closure, closure_named
+from parallel_moz.functional.closures import Closure, closure_named
 from parallel_moz.functional.constraint import NumberConstraint
 from parallel_moz.functional.excess import Excess
 from parallel_moz.functional.functional import Functional
@@ -93,7 +93,7 @@ def grid_for(placement: Placement, settings: Settings, team: Team) -> Grid:
 def _closure_of(species: Species, solvent: Solvent, settings: Settings) -> Closure:
     if not isinstance(settings.closure, str):
         return settings.closure
-    cap = ion_cap(species.density) if species.is_ion else solvent.bridge.get("cap", DEFAULT_CAP)
+    cap = ion_cap(species.density) if species.is_ion else solvent.constants.cap
     return closure_named(settings.closure, cap)
 
 

@@ -75,7 +75,7 @@ class Coulomb:
         # A solvent's `contact` adds that many times q q' erfc(αr)/r between sites, with a fixed α:
         # the closure makes the hydrogen bonds of a chain-forming liquid far too weak.
         self._site_sums = [(self.splitting, -COULOMB / solvent.kt)]
-        if contact := solvent.bridge.get("contact"):
+        if contact := solvent.constants.contact:
             self._site_sums.insert(0, (_CONTACT_SPLITTING, -contact * COULOMB / solvent.kt))
         self._charged = np.flatnonzero(solute.charges)
         #: The spectrum of the solute's charge density.

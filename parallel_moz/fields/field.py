@@ -6,13 +6,13 @@ from collections.abc import Callable
 
 import numpy as np
 
-from parallel_moz.fields.atmosphere import Atmosphere, CellCharge
 from parallel_moz.fields.coulomb import Coulomb
 from parallel_moz.fields.isolation import Isolation
 from parallel_moz.fields.lennard_jones import LennardJones
+from parallel_moz.fields.lowered_repulsion import LoweredRepulsion
 from parallel_moz.fields.mesh import Mesh
 from parallel_moz.fields.off_centre import OffCentre
-from parallel_moz.fields.softening import SoftWall
+from parallel_moz.functional.atmosphere import Atmosphere, CellCharge
 from parallel_moz.grid.grid import Grid
 from parallel_moz.solute.model import Solute
 from parallel_moz.solute.placement import Placement
@@ -65,8 +65,8 @@ class SoluteField:
         atoms, kt = (self.mesh, self.solute, self.positions), self.solvent.kt
         if not species.molecule.is_centred:
             return OffCentre(*atoms, species, kt, quadrature)
-        if (depth := self.solvent.bridge.get("wall")) and not species.is_ion:
-            return SoftWall(*atoms, species.molecule, kt, depth)
+        if (depth := self.solvent.constants.repulsion_lowering) and not species.is_ion:
+            return LoweredRepulsion(*atoms, species.molecule, kt, depth)
         return LennardJones(*atoms, species.molecule, kt)
 
     @property
@@ -110,7 +110,7 @@ class SoluteField:
         for wall, index in zip(self.walls, self.solvent.numbers, strict=True):
             if isinstance(wall, OffCentre):
                 energy -= kt * grid.inner(wall.penalties, wall.populations)
-            elif isinstance(wall, SoftWall):
+            elif isinstance(wall, LoweredRepulsion):
                 energy -= kt * wall.nonlinear_part(moments[index])
         return energy
 

@@ -21,6 +21,7 @@ from parallel_moz import native
 from parallel_moz.grid.grid import Grid
 from parallel_moz.moments.harmonics import moment_indices, odd_factorial, solid_harmonics
 from parallel_moz.solvent.model import Solvent
+from parallel_moz.support.errors import InputError
 
 
 class Bridge:
@@ -29,16 +30,19 @@ class Bridge:
     name = "bridge"
 
     def __init__(self, grid: Grid, solvent: Solvent) -> None:
-        self.grid, constants = grid, solvent.bridge
+        self.grid, constants = grid, solvent.constants
+        if constants.width is None or constants.barrier is None:
+            raise InputError(f"the bridge of {solvent.name} needs a width and a barrier")
+        charge_width = constants.width if constants.charge_width is None else constants.charge_width
         pressure = solvent.hnc_pressure / solvent.density
-        polar = [constants.get(name, 0.0) for name in ("softening", "donation", "bias")]
-        self._coefficients = solvent.density * np.array([pressure, constants["barrier"], *polar])
+        polar = [constants.softening, constants.donation, constants.bias]
+        self._coefficients = solvent.density * np.array([pressure, constants.barrier, *polar])
 
         # Each weighted density is Σ (-i)^l form(k) F over some of the moments.
         _, l, m = moment_indices(solvent.degrees)
         gaussian, charge_gaussian = (
             np.exp(-((grid.wavenumbers * width) ** 2) / 2) / solvent.density
-            for width in (constants["width"], constants.get("charge_width", constants["width"]))
+            for width in (constants.width, charge_width)
         )
         numbers = np.array(solvent.numbers, np.int32)
         multipoles = solvent.multipoles

@@ -9,9 +9,8 @@ from typing import Protocol
 
 import numpy as np
 
+from parallel_moz.solvent.bridge_constants import DEFAULT_CAP
 from parallel_moz.support.errors import InputError
-
-DEFAULT_CAP = 2.0
 
 
 class Closure(Protocol):

@@ -6,7 +6,7 @@ import math
 
 import numpy as np
 
-from parallel_moz.fields.atmosphere import CellCharge
+from parallel_moz.functional.atmosphere import CellCharge
 from parallel_moz.functional.functional import Functional
 from parallel_moz.support.units import MOLAR
 

@@ -38,13 +38,14 @@ def identify_problem(
     values = {key: value for key, value in settings.as_dict().items() if key not in FREE_SETTINGS}
     probes = placement.to_user(np.outer(np.linspace(0.03, 0.93, 31), placement.lengths))
     kernel = [abs(solvent.short_range.values).sum(), *solvent.bulk_moments[solvent.numbers]]
+    constants = [x for key in sorted(solvent.bridge) for x in np.ravel(solvent.bridge[key])]
     values |= {
         "closure": re.sub(r" at 0x\w+", "", values["closure"]),
         "order": int(max(solvent.degrees)),
         "temperature": solvent.temperature,
         "solute's atoms": solute_digest(solute),
         "solvent": solvent.name,
-        "solvent's kernel": [*kernel, *(value for _, value in sorted(solvent.bridge.items()))],
+        "solvent's kernel": [*kernel, *map(float, constants)],
         "grid": placement.shape,
         "extra potential": potential and np.asarray(potential(probes), float).tolist(),
     }
@@ -62,7 +63,7 @@ def _same(first: Any, second: Any) -> bool:
 
 
 def differences(stored: Mapping[str, Any], present: Mapping[str, Any]) -> list[str]:
-    """A phrase for each value in which two fingerprints differ."""
+    """A phrase for each value in which two identities differ."""
     return [
         f"the {key}" + ("" if key in _OPAQUE else f" ({stored.get(key)} there, {value} here)")
         for key, value in present.items()

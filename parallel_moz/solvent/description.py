@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from parallel_moz.solvent.bridge_constants import plain
 from parallel_moz.solvent.ions import ion_path
 from parallel_moz.solvent.model import Solvent
 from parallel_moz.solvent.quality import properties
@@ -41,7 +42,7 @@ def facts(solvent: Solvent) -> dict[str, Any]:
         "species": species,
         **properties(solvent),
         "standard_errors": record.get("standard_errors", {}),
-        "bridge": dict(solvent.bridge),
+        "bridge": {key: plain(value, key) for key, value in solvent.bridge.items()},
         "calibrated": bool(solvent.bridge and record.get("calibration", True)),
         "salt": ion_path(solvent.name).is_file(),
         "warnings": record.get("warnings", []),
@@ -90,7 +91,10 @@ def describe(known: dict[str, Any]) -> str:
     if "frames" in record:
         box = " x ".join(f"{edge:.1f}" for edge in record["box"])
         rows.append(("measured in", f"{record['frames']} frames of {box} Å"))
-    constants = ", ".join(f"{key} {value:g}" for key, value in known["bridge"].items())
+    constants = ", ".join(
+        f"{key} ({np.size(value)} numbers)" if np.ndim(value) else f"{key} {value:g}"
+        for key, value in known["bridge"].items()
+    )
     rows.append(("bridge", constants or "none"))
     if parts := record.get("calibration"):
         rows.append(("  calibrated on", f"its own molecule's {' and '.join(parts)} free energy"))

@@ -13,6 +13,7 @@ import numpy as np
 from parallel_moz.moments.harmonic_basis import HarmonicBasis, multipole_channels
 from parallel_moz.moments.harmonics import channel_slices, moment_indices, odd_factorial
 from parallel_moz.operators.radial_kernel import RadialKernel
+from parallel_moz.solvent.bridge_constants import BridgeConstants, plain
 from parallel_moz.support.errors import InputError
 from parallel_moz.support.units import BOLTZMANN, COULOMB
 
@@ -118,9 +119,10 @@ class Solvent:
     """A liquid. Its moment vector is that of each species in turn.
 
     The direct correlation C = R⁻¹ - Q⁻¹ (Å³) is `short_range` plus the analytic Coulomb part,
-    which is damped by the Ewald parameter `splitting` (1/Å). `bridge` holds the constants of the
-    bridge term and is empty if there is none; `provenance` says how the kernel was made.
-    `source` is the file that it came from, which may hold it at other temperatures.
+    which is damped by the Ewald parameter `splitting` (1/Å). `bridge` holds the model's fitted
+    constants as a file stores them, and is empty if there is no bridge; code reads them from
+    `constants`. `provenance` says how the kernel was made. `source` is the file that it came from,
+    which may hold it at other temperatures.
     """
 
     name: str
@@ -128,9 +130,21 @@ class Solvent:
     species: tuple[Species, ...]
     short_range: RadialKernel
     splitting: float
-    bridge: Mapping[str, float] = field(default_factory=dict)
+    bridge: Mapping[str, Any] = field(default_factory=dict)
     provenance: Mapping[str, Any] = field(default_factory=dict)
     source: Path | None = None
+
+    def with_constants(self, **changes: Any) -> Solvent:
+        """The same liquid with other values for some fields of its `constants`."""
+        changed = replace(self.constants, **changes)
+        keys = {name: key for key, name in changed.names().items()}
+        values = {keys[name]: plain(value, name) for name, value in changes.items()}
+        return replace(self, bridge={**self.bridge, **values})
+
+    @property
+    def constants(self) -> BridgeConstants:
+        """The fitted constants, with a default for each that `bridge` does not give."""
+        return BridgeConstants.from_mapping(self.bridge)
 
     @property
     def kt(self) -> float:

@@ -12,6 +12,7 @@ import numpy as np
 
 from parallel_moz.moments.harmonic_basis import HarmonicBasis
 from parallel_moz.operators.radial_kernel import RadialKernel
+from parallel_moz.solvent.bridge_constants import plain
 from parallel_moz.solvent.model import Molecule, Solvent, Species
 from parallel_moz.support.errors import InputError
 from parallel_moz.support.hdf5_files import reading, writing
@@ -33,7 +34,7 @@ def write_solvent(group: h5py.Group, solvent: Solvent) -> None:
         name=solvent.name,
         temperature=solvent.temperature,
         splitting=solvent.splitting,
-        bridge=json.dumps(dict(solvent.bridge)),
+        bridge=json.dumps({key: plain(value, key) for key, value in solvent.bridge.items()}),
         provenance=json.dumps(dict(solvent.provenance)),
     )
     for index, one in enumerate(solvent.species):
@@ -146,5 +147,5 @@ def interpolate(states: Sequence[Solvent], temperature: float) -> Solvent:
             replace(one, density=float(n)) for one, n in zip(first.species, densities, strict=True)
         ),
         short_range=direct,
-        bridge={key: float(blend([state.bridge[key] for state in states])) for key in first.bridge},
+        bridge={key: plain(blend([state.bridge[key] for state in states])) for key in first.bridge},
     )

@@ -41,7 +41,7 @@ def own_molecule(solvent: Solvent) -> Solute:
 def softening_limit(solvent: Solvent) -> float:
     """The largest softening (1/e²) that leaves the liquid's surface safely stable."""
     k = solvent.short_range.wavenumbers
-    smoothed = solvent.screening(k) * k**2 * np.exp(-((k * solvent.bridge["width"]) ** 2))
+    smoothed = solvent.screening(k) * k**2 * np.exp(-((k * _width_of(solvent)) ** 2))
     return _MOST_SOFTENING * 4 * np.pi * COULOMB * solvent.density / (solvent.kt * smoothed.max())
 
 
@@ -74,20 +74,22 @@ def calibrate_bridge(
     return replace(solvent, provenance={**solvent.provenance, **record})
 
 
-def _having(solvent: Solvent, **constants: float) -> Solvent:
-    return replace(solvent, bridge={**solvent.bridge, **constants})
+def _width_of(solvent: Solvent) -> float:
+    if (width := solvent.constants.width) is None:
+        raise InputError(f"{solvent.name} has no bridge to calibrate: give it `scaled_bridge`")
+    return width
 
 
 def _with_width(solvent: Solvent, nonpolar: float, keywords: dict[str, Any]) -> Solvent:
-    solute, start = own_molecule(solvent), solvent.bridge["width"]
+    solute, start = own_molecule(solvent), _width_of(solvent)
     bare = replace(solute, charges=np.zeros(len(solute)))
     width = _secant(
-        lambda x: solvate(bare, _having(solvent, width=x), **keywords).nonpolar - nonpolar,
+        lambda x: solvate(bare, solvent.with_constants(width=x), **keywords).nonpolar - nonpolar,
         (start, 1.05 * start),
         (start / 2, 2 * start),
         f"no width of the bridge gives a nonpolar part of {nonpolar:g} kcal/mol",
     )
-    return _having(solvent, width=round(width, 4))
+    return solvent.with_constants(width=round(width, 4))
 
 
 def _with_polar_part(solvent: Solvent, polar: float, keywords: dict[str, Any]) -> Solvent:
@@ -97,17 +99,17 @@ def _with_polar_part(solvent: Solvent, polar: float, keywords: dict[str, Any]) -
 
     @cache
     def miss(**constants: float) -> float:
-        return solvate(solute, _having(solvent, **constants), **keywords).polar - polar
+        return solvate(solute, solvent.with_constants(**constants), **keywords).polar - polar
 
     if (short := miss(softening=limit)) < 0:
         value = _secant(
             lambda x: miss(softening=x), (limit, limit / 2), (-4 * limit, limit), failure
         )
-        return _having(solvent, softening=round(value, 1))
+        return solvent.with_constants(softening=round(value, 1))
     if short < _NOTABLE or solvent.species[0].molecule.is_centred:
-        return _having(solvent, softening=round(float(limit), 1))
+        return solvent.with_constants(softening=round(float(limit), 1))
     value = _secant(lambda x: miss(softening=0.0, contact=x), (1.0, 1.5), (0.0, 5.0), failure)
-    return _having(solvent, softening=0.0, contact=round(value, 3))
+    return solvent.with_constants(softening=0.0, contact=round(value, 3))
 
 
 def _secant(

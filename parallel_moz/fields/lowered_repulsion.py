@@ -2,7 +2,8 @@
 
 A hydrogen bond holds a molecule some way up the solute's Lennard-Jones wall, and the closure alone
 leaves it too far out. So where φ = -βU is negative it gains D (1 - e^(φ/D))², with D the solvent's
-`wall`. That is at most D, never more than halves the wall's slope, and leaves the well alone.
+`repulsion_lowering`. That is at most D, never more than halves the wall's slope, and leaves the
+well alone.
 """
 
 from __future__ import annotations
@@ -15,7 +16,7 @@ from parallel_moz.solute.model import Solute
 from parallel_moz.solvent.model import Molecule
 
 
-class SoftWall(LennardJones):
+class LoweredRepulsion(LennardJones):
     """A Lennard-Jones field whose repulsion is lowered by up to `depth` kT."""
 
     def __init__(
