@@ -103,6 +103,8 @@ ALIASES: dict[str, str | None] = {
     "units": "support.units",
     "versioned": "support.hdf5_files",
     "fields.lowered_repulsion:SoftWall": "fields.lowered_repulsion:LoweredRepulsion",
+    "fields.field:ExtraPotential": "fields.potential:ExtraPotential",
+    "fields.field:SoluteField": "core.solute_field:SoluteField",
     "core.result_file:load_result": "core.result:load_result",
     "io.problem_identity:fingerprint": "io.problem_identity:identify_problem",
     "parallel.task_queue:farm": "parallel.task_queue:run_tasks",

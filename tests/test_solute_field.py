@@ -11,7 +11,8 @@ from scipy.spatial.transform import Rotation
 from scipy.special import erfc
 
 from parallel_moz import InputError, Solute, load_solvent
-from parallel_moz.fields.field import CORE, SoluteField
+from parallel_moz.core.solute_field import SoluteField
+from parallel_moz.fields.field import CORE
 from parallel_moz.fields.images import image_energy
 from parallel_moz.grid.grid import Grid
 from parallel_moz.solute.placement import place, place_periodic

@@ -7,7 +7,6 @@ from dataclasses import replace
 import numpy as np
 
 from parallel_moz.core.calculation import Calculation
-from parallel_moz.functional.atmosphere import Atmosphere
 from parallel_moz.solvent.model import Solvent
 from parallel_moz.solvent.storage import interpolate, read_states
 
@@ -17,8 +16,8 @@ _TEMPERATURE_STEP = 0.5  # K
 def excess_numbers(calculation: Calculation) -> np.ndarray:
     """The molecules of each species that the solute gathers, less those on the counter-charge."""
     numbers, isolation = calculation.functional.excess_numbers(), calculation.field.isolation
-    if isinstance(calculation.field.atmosphere, Atmosphere):
-        return numbers + calculation.field.atmosphere.numbers_outside()
+    if calculation.field.outside:
+        return numbers + calculation.field.outside.numbers_outside()
     return numbers - isolation.displaced_numbers() if isolation else numbers
 
 
@@ -37,7 +36,7 @@ def excess_charge(calculation: Calculation) -> float:
 def partial_molar_volume(calculation: Calculation, numbers: np.ndarray) -> float:
     """Kirkwood and Buff's κkT (1 - n ĉ(0)) in Å³, where ĉ(0) = Q⁻¹(0) ΔF(0)."""
     solvent = calculation.solvent
-    if isinstance(atmosphere := calculation.field.atmosphere, Atmosphere):
+    if atmosphere := calculation.field.outside:
         # Counter-ions undo the compression that goes with a charge's far field. Putting it back
         # keeps a single ion's volume on the scale that it has without salt.
         far = solvent.bound_response(np.zeros(1))[0][0, solvent.numbers]
@@ -71,7 +70,7 @@ def entropy_and_enthalpy(calculation: Calculation, free_energy: float) -> dict[s
 
     The functional is stationary, so it is only evaluated, not solved, at nearby temperatures.
     """
-    solvent, field = calculation.solvent, calculation.field
+    solvent = calculation.solvent
     states = read_states(solvent.source) if solvent.source else []
     if len(states) < 2 or calculation.constraint:
         return {}
@@ -79,10 +78,7 @@ def entropy_and_enthalpy(calculation: Calculation, free_energy: float) -> dict[s
     energies = []
     for temperature in temperatures.tolist():
         other = _at_temperature(solvent, states, temperature)
-        parts = (field.solute, other, field.placement, calculation.settings, calculation.extra)
-        nearby = Calculation(calculation.grid, *parts)
-        if field.coulomb:
-            nearby.charge()
+        nearby = calculation.variant(other, calculation.settings)
         reaction = calculation.reaction * (solvent.temperature / temperature)
         energies.append(nearby.free_energy_at(reaction))
     entropic = solvent.temperature * (energies[1] - energies[0]) / (2 * _TEMPERATURE_STEP)
@@ -94,13 +90,9 @@ def pressure_corrections(calculation: Calculation) -> dict[str, float]:
 
     P is that functional's spurious bulk pressure, and V the volume that the solute empties.
     """
-    solvent, field = calculation.solvent, calculation.field
+    solvent = calculation.solvent
     settings = replace(calculation.settings, bridge=False, ensemble="grand", molecules=None)
-    bare = Calculation(
-        calculation.grid, field.solute, solvent, field.placement, settings, calculation.extra
-    )
-    if field.coulomb:
-        bare.charge()
+    bare = calculation.variant(solvent, settings)
     bare.reaction[...] = calculation.reaction
     bare.progress, bare.store = calculation.progress, calculation.store
     raw = bare.solve("bridgeless")

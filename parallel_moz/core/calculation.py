@@ -10,10 +10,11 @@ from typing import Protocol
 
 import numpy as np
 
+from parallel_moz.core.extensions import Extensions
 from parallel_moz.core.settings import Settings
+from parallel_moz.core.solute_field import SoluteField
 from parallel_moz.fields.coulomb import periodic_green
-from parallel_moz.fields.field import ExtraPotential, SoluteField
-from parallel_moz.fields.off_centre import OffCentre
+from parallel_moz.fields.potential import ExtraPotential
 from parallel_moz.functional.bridge import Bridge
 from parallel_moz.functional.closures import Closure, closure_named
 from parallel_moz.functional.constraint import NumberConstraint
@@ -109,13 +110,13 @@ def build_functional(
 
     If the field is a solute's, `source` has what else that solute does to the solvent.
     """
-    walls = source.walls if source else [None] * len(solvent.species)
+    posed = source.off_centre if source else {}
     closures = [_closure_of(one, solvent, settings) for one in solvent.species]
     ideals = [
-        PosedIdeal(one.density, closure, wall)
-        if isinstance(wall, OffCentre)
+        PosedIdeal(one.density, closure, posed[index])
+        if index in posed
         else make_ideal(one, closure, settings.quadrature, grid.threads)
-        for one, closure, wall in zip(solvent.species, closures, walls, strict=True)
+        for index, (one, closure) in enumerate(zip(solvent.species, closures, strict=True))
     ]
     terms: list[Term] = [Excess(grid, solvent), *extra_terms]
     if settings.bridge and solvent.bridge:
@@ -138,13 +139,18 @@ class Calculation:
         placement: Placement,
         settings: Settings,
         extra: ExtraPotential | None = None,
+        extensions: Extensions | None = None,
     ) -> None:
+        self.extensions = extensions = extensions or Extensions()
         self.grid, self.solvent, self.settings, self.extra = grid, solvent, settings, extra
         # Parts of the bridge are in the solute's field.
         felt = replace(solvent, bridge={}) if solvent.bridge and not settings.bridge else solvent
-        self.field = SoluteField(grid, solute, felt, placement, extra, settings.quadrature)
+        self.field = SoluteField(
+            grid, solute, felt, placement, extra, settings.quadrature, extensions.fields
+        )
+        terms = [make(grid, solvent) for make in extensions.terms]
         self.functional = build_functional(
-            grid, solvent, self.field.values, settings, (), self.field
+            grid, solvent, self.field.values, settings, terms, self.field
         )
         self.constraint = None
         if settings.ensemble == "canonical":
@@ -155,6 +161,16 @@ class Calculation:
         self.evaluations = 0
         self.progress: Callable[[Step], None] | None = None
         self.store: StateStore | None = None
+
+    def variant(self, solvent: Solvent, settings: Settings) -> Calculation:
+        """A new calculation of this solute, charged if this one is, with the same additions."""
+        solute, placement = self.field.solute, self.field.placement
+        other = Calculation(
+            self.grid, solute, solvent, placement, settings, self.extra, self.extensions
+        )
+        if self.field.coulomb:
+            other.charge()
+        return other
 
     def charge(self) -> None:
         """Turn the solute's charges on, and guess the solvent's answer to them."""
@@ -195,7 +211,13 @@ class Calculation:
     def _has_dried(self, functional: Functional) -> bool:
         """Whether the last evaluation was of the vapour, which the bridge makes a minimum too."""
         is_bridged = self.settings.bridge and self.solvent.bridge
-        if not is_bridged or self.settings.periodic or self.constraint or self.extra:
+        if (
+            not is_bridged
+            or self.settings.periodic
+            or self.constraint
+            or self.extra
+            or self.extensions.fields
+        ):
             return False
         bulk = functional.solvent.density * self.grid.volume
         return bool(functional.excess_numbers().sum() < -_DRY * bulk)

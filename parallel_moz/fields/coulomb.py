@@ -13,7 +13,9 @@ from collections.abc import Iterator
 import numpy as np
 
 from parallel_moz import native
+from parallel_moz.fields.field import CORE
 from parallel_moz.fields.mesh import Mesh, neighbourhoods
+from parallel_moz.fields.source import Distribution, Scene, Source
 from parallel_moz.grid.grid import Grid
 from parallel_moz.moments.harmonics import (
     gradient_matrices,
@@ -203,3 +205,32 @@ class Coulomb:
                 is_outer * radial * (multipoles[shell(l)] * harmonics[shell(l)]).sum(axis=0)
             )
         return out
+
+
+class PeriodicCharges(Source):
+    """The field of the solute's charges and of all their periodic images."""
+
+    def __init__(self, coulomb: Coulomb) -> None:
+        self._coulomb = coulomb
+
+    def add_field(self, field: np.ndarray) -> None:
+        self._coulomb.add_to(field, CORE)
+
+    def gradient(self, liquid: Distribution) -> np.ndarray:
+        coulomb = self._coulomb
+        return -coulomb.solvent.kt * coulomb.grid.team.sum(coulomb.gradient(liquid.moments))
+
+
+class Background(Source):
+    """The uniform charge that neutralises a periodic cell with no ions.
+
+    As in an Ewald simulation, it acts on each molecule's second moment.
+    """
+
+    def __init__(self, scene: Scene) -> None:
+        self._solvent = scene.solvent
+        self._strength = 2 * np.pi / 3 * COULOMB * scene.solute.net_charge / scene.grid.volume
+
+    def add_field(self, field: np.ndarray) -> None:
+        for one, index in zip(self._solvent.species, self._solvent.numbers, strict=True):
+            field[index] -= self._strength * one.second_moment / self._solvent.kt

@@ -7,15 +7,20 @@ With χ = 1 - 1/ε, G the periodic Coulomb kernel, s the solute's charge and w t
     ΔG = ΔΩ[s + w] + χ (E_images + ⟨s, G w⟩) + ½ ⟨w, χ(k) G w⟩ + q Φ
 
 Φ = (2π/3) Σ n Σ q d² is the potential that the second moments of the solvent's molecules add.
-In a solvent with ions the sheets follow the ions' charge, and `atmosphere` has their terms.
+In a solvent with ions the sheets follow the ions' charge, and functional/atmosphere.py has
+their terms.
 """
 
 from __future__ import annotations
 
+from collections.abc import Callable
+
 import numpy as np
 
 from parallel_moz.fields.coulomb import Coulomb, periodic_green
+from parallel_moz.fields.field import CORE
 from parallel_moz.fields.images import image_energy
+from parallel_moz.fields.source import Distribution, Source
 from parallel_moz.grid.grid import Grid
 from parallel_moz.solvent.model import Solvent, charge_form
 from parallel_moz.support.units import COULOMB
@@ -82,3 +87,28 @@ class Isolation:
     def displaced_charge(self) -> float:
         """The solvent charge that gathers on the sheets, in e."""
         return self.screening * self.net_charge
+
+
+class IsolatedCharges(Source):
+    """The field of the solute's charges and of the sheets, with the images' energy removed.
+
+    `sheet_charge` gives the spectrum of the sheets' charge, which in salt follows the ions.
+    """
+
+    def __init__(
+        self, coulomb: Coulomb, isolation: Isolation, sheet_charge: Callable[[], np.ndarray]
+    ) -> None:
+        self._coulomb, self._isolation, self._sheet_charge = coulomb, isolation, sheet_charge
+        self.constant = isolation.lattice + isolation.convention
+
+    def add_field(self, field: np.ndarray) -> None:
+        self._coulomb.add_to(field, CORE, self._isolation.potential)
+
+    def energy(self, liquid: Distribution) -> float:
+        return self._isolation.lattice  # it is quadratic in the charges, so it counts twice
+
+    def gradient(self, liquid: Distribution) -> np.ndarray:
+        coulomb, isolation, kt = self._coulomb, self._isolation, self._coulomb.solvent.kt
+        sheets = -COULOMB / kt * isolation.screening * self._sheet_charge()
+        pull = coulomb.grid.team.sum(coulomb.gradient(liquid.moments, sheets))
+        return isolation.image_gradient - kt * pull

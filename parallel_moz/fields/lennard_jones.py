@@ -14,6 +14,7 @@ import numpy as np
 
 from parallel_moz import native
 from parallel_moz.fields.mesh import Mesh, neighbourhoods
+from parallel_moz.fields.source import Distribution, Source
 from parallel_moz.grid.grid import Grid
 from parallel_moz.solute.model import Solute
 from parallel_moz.solvent.model import Molecule
@@ -99,6 +100,10 @@ class LennardJones:
         """This rank's share (atoms, 3) of ∂/∂position ∫ density field dr. Collective."""
         return self.smooth_gradient(self.grid.forward(density)) + self.near_gradient(density)
 
+    def nonlinear_part(self, density: np.ndarray) -> float:
+        """Zero, as this field is proportional to the energy. See `LoweredRepulsion`."""
+        return 0.0
+
     def smooth_gradient(self, spectrum: np.ndarray) -> np.ndarray:
         """The smooth part of `gradient`, from the spectrum of the site's density. Collective."""
         out = np.zeros_like(self.positions)
@@ -125,3 +130,20 @@ class LennardJones:
                 weights = density[points] * (repulsion - dispersion)
                 out[atoms[n]] += 2 * grid.cell_volume / reach**2 * (arms @ weights)
         return out
+
+
+class CentralCore(Source):
+    """The Lennard-Jones field on the species whose number density is moment `number`."""
+
+    def __init__(self, pair: LennardJones, number: int, kt: float) -> None:
+        self._pair, self._number, self._kt = pair, number, kt
+
+    def add_field(self, field: np.ndarray) -> None:
+        self._pair.add_to(field[self._number])
+
+    def energy(self, liquid: Distribution) -> float:
+        return -self._kt * self._pair.nonlinear_part(liquid.moments[self._number])
+
+    def gradient(self, liquid: Distribution) -> np.ndarray:
+        pull = self._pair.gradient(liquid.moments[self._number])
+        return -self._kt * self._pair.grid.team.sum(pull)

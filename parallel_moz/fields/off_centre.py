@@ -17,14 +17,17 @@ import numpy as np
 from parallel_moz.fields.coulomb import Coulomb, periodic_green
 from parallel_moz.fields.lennard_jones import LennardJones
 from parallel_moz.fields.mesh import Mesh
+from parallel_moz.fields.source import Distribution, Source
 from parallel_moz.moments.harmonic_basis import fingerprint
 from parallel_moz.moments.rotations import rotation_rule
 from parallel_moz.solute.model import Solute
-from parallel_moz.solvent.model import Species
+from parallel_moz.solvent.model import Solvent, Species
 from parallel_moz.support.units import COULOMB
 
 # A hydrogen with no core may come this many times nearer to a charge than a centre may.
 _SITE_ALLOWANCE = 4.0
+# A pose this far up the wall is left uncharged: a bare hydrogen there could fall on a charge.
+_FORBIDDEN_POSE = -60.0
 _WORST = -1e4  # kT: no reaction field lifts this, and single precision holds it
 
 
@@ -55,7 +58,7 @@ def poses_of(species: Species, degree: int | None) -> Poses:
 
 
 class OffCentre:
-    """Stands in for `LennardJones`. The ideal term fills `populations`, each pose's density."""
+    """The sums over a species' sites, for every pose. `populations` are the poses' densities."""
 
     def __init__(
         self,
@@ -81,6 +84,7 @@ class OffCentre:
             for index in np.flatnonzero(molecule.epsilon)
         ]
         self.penalties = self.grid.field(len(self.poses.arms))
+        #: Only `gradient` reads this, for scripts that call `Functional.fields`.
         self.populations = self.grid.field(0)
 
     def _phases(self, arms: np.ndarray) -> Iterator[np.ndarray]:
@@ -123,24 +127,64 @@ class OffCentre:
                 closest = np.minimum(closest, reached * _SITE_ALLOWANCE**2)
         coulomb.require_covered(closest)
 
-    def _coulomb_gradient(self, coulomb: Coulomb) -> np.ndarray:
+    def charge_gradient(self, coulomb: Coulomb, populations: np.ndarray) -> np.ndarray:
+        """This rank's share (atoms, 3) of ∂/∂position of the charges' mean field. Collective."""
         grid, out = self.grid, np.zeros_like(coulomb.positions)
         green, smooth = periodic_green(grid, coulomb.splitting), grid.spectrum()
-        for arms, population in zip(self.poses.arms, self.populations, strict=True):
+        for arms, population in zip(self.poses.arms, populations, strict=True):
             smooth += self._smooth_coupling(arms, green).conj() * grid.forward(population)
             for site in np.flatnonzero(self._charges):
                 out += coulomb.site_gradient(population, self._charges[site], arms[site])
         return out + coulomb.solute.charges[:, None] * coulomb.mesh.gradient(smooth)
 
-    def gradient(self, density: np.ndarray) -> np.ndarray:
-        """This rank's share (atoms, 3) of ∂/∂position of the mean field. Collective."""
+    def core_gradient(self, populations: np.ndarray) -> np.ndarray:
+        """The same for the Lennard-Jones field."""
         spectra, out = self.grid.spectrum(len(self._sites)), np.zeros(3)
-        if self._coulomb:
-            out = out + self._coulomb_gradient(self._coulomb)
         for index, arms in enumerate(self._core_arms):
-            population = self.populations[self._shared == index].sum(axis=0)
+            population = populations[self._shared == index].sum(axis=0)
             spectra += self.grid.forward(population) * np.conj(list(self._phases(arms)))
             for site, arm in zip(self._sites, arms, strict=True):
                 out = out + site.near_gradient(population, arm)
         pairs = zip(self._sites, spectra, strict=True)
         return out + sum(site.smooth_gradient(spectrum) for site, spectrum in pairs)
+
+    def gradient(self, density: np.ndarray) -> np.ndarray:
+        """Both gradients together, at the stored `populations`."""
+        out = self.core_gradient(self.populations)
+        return out + self.charge_gradient(self._coulomb, self.populations) if self._coulomb else out
+
+
+class OffCentreCores(Source):
+    """The Lennard-Jones field on the poses of the species with this index."""
+
+    def __init__(self, sites: OffCentre, solvent: Solvent, species: int) -> None:
+        self._sites, self._species = sites, species
+        self._number, self._kt = solvent.numbers[species], solvent.kt
+
+    def add_field(self, field: np.ndarray) -> None:
+        self._sites.add_to(field[self._number])
+
+    def energy(self, liquid: Distribution) -> float:
+        """That of the penalties, which hold the charges' field too once it is on."""
+        return -self._kt * self._sites.grid.inner(
+            self._sites.penalties, liquid.poses[self._species]
+        )
+
+    def gradient(self, liquid: Distribution) -> np.ndarray:
+        pull = self._sites.core_gradient(liquid.poses[self._species])
+        return -self._kt * self._sites.grid.team.sum(pull)
+
+
+class OffCentreCharges(Source):
+    """The field of the solute's charges on the same poses."""
+
+    def __init__(self, sites: OffCentre, coulomb: Coulomb, species: int) -> None:
+        self._sites, self._coulomb, self._species = sites, coulomb, species
+
+    def add_field(self, field: np.ndarray) -> None:
+        number = field[self._coulomb.solvent.numbers[self._species]]
+        self._sites.charge(self._coulomb, number, _FORBIDDEN_POSE)
+
+    def gradient(self, liquid: Distribution) -> np.ndarray:
+        pull = self._sites.charge_gradient(self._coulomb, liquid.poses[self._species])
+        return -self._coulomb.solvent.kt * self._sites.grid.team.sum(pull)

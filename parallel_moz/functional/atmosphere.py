@@ -17,6 +17,7 @@ import numpy as np
 from parallel_moz.fields.coulomb import Coulomb, periodic_green
 from parallel_moz.fields.exterior import Exterior, field_moments, polynomial_field
 from parallel_moz.fields.isolation import convention_potential, sheet_profile
+from parallel_moz.fields.source import Distribution, Source
 from parallel_moz.grid.grid import Grid
 from parallel_moz.moments.harmonics import moment_indices, odd_factorial, solid_harmonics
 from parallel_moz.solvent.model import Solvent
@@ -79,6 +80,10 @@ class CellCharge:
         """This term's share of the solute-solvent energy, in kT, from the fields F."""
         density = self.grid.forward(self.ion_charge(moments))
         return self.bjerrum * self.grid.inner(density, self.potential) + self._boundary_share()
+
+    def gradient(self, coulomb: Coulomb) -> np.ndarray:
+        """The outside's share of ∂βΔΩ/∂position (atoms, 3). A periodic cell has no outside."""
+        return np.zeros_like(coulomb.positions)
 
     def _boundary_share(self) -> float:
         """The derivative of the boundary's energy by a factor on the solute's charges."""
@@ -188,11 +193,14 @@ class Atmosphere(CellCharge):
         return float(sheets + self._screened_bjerrum * outside + 2 * self._constant)
 
     def gradient(self, coulomb: Coulomb) -> np.ndarray:
-        """The outside's share of ∂βΔΩ/∂position (atoms, 3)."""
         exterior = self.exterior
         series = exterior.screened @ self._moments - exterior.unscreened @ self._solute_moments
         slopes = exterior.gradient(self._screened_bjerrum * series, coulomb.positions)
         return coulomb.solute.charges[:, None] * slopes
+
+    def sheet_charge(self) -> np.ndarray:
+        """The spectrum of the sheets' charge at the last evaluation."""
+        return -self.unscreened * self.sheets
 
     def numbers_outside(self) -> np.ndarray:
         """Each species' excess outside the box, less what the sheets draw in, as k → 0."""
@@ -207,3 +215,19 @@ class Atmosphere(CellCharge):
         return (self.unscreened * (solvent.bound_response(k)[0][0] - shift) + crowd)[
             solvent.numbers
         ]
+
+
+class ChargesOnIons(Source):
+    """The solute's side of the atmosphere, which holds this field itself and keeps it out of φ."""
+
+    def __init__(self, atmosphere: CellCharge, coulomb: Coulomb) -> None:
+        self._atmosphere, self._coulomb, self._kt = atmosphere, coulomb, coulomb.solvent.kt
+
+    def add_field(self, field: np.ndarray) -> None:
+        self._atmosphere.charge(self._coulomb)
+
+    def energy(self, liquid: Distribution) -> float:
+        return self._kt * self._atmosphere.solute_energy(liquid.moments)
+
+    def gradient(self, liquid: Distribution) -> np.ndarray:
+        return self._kt * self._atmosphere.gradient(self._coulomb)

@@ -14,7 +14,9 @@ from functools import cached_property, lru_cache
 
 import numpy as np
 
+from parallel_moz.fields.source import Distribution
 from parallel_moz.functional.ideal import Ideal
+from parallel_moz.functional.posed_ideal import PosedIdeal
 from parallel_moz.functional.term import Term
 from parallel_moz.grid.grid import Grid
 from parallel_moz.operators.grid_kernel import GridKernel
@@ -114,11 +116,25 @@ class Functional:
         uniform = self.excess[self.solvent.numbers, self.grid.uniform].real.sum(axis=1)
         return self.grid.team.sum(uniform) * math.sqrt(self.grid.volume)
 
-    def fields(self, reaction: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """F (Å⁻³) and the free-energy density (kT/Å³), at the γ of the last evaluation.
+    @property
+    def _posed(self) -> dict[int, PosedIdeal]:
+        ideals = enumerate(ideal for ideal, _ in self.ideals)
+        return {index: ideal for index, ideal in ideals if isinstance(ideal, PosedIdeal)}
+
+    def _poses(self, reaction: np.ndarray) -> dict[int, np.ndarray]:
+        poses = {}
+        for index, ideal in self._posed.items():
+            block = self.solvent.blocks[index]
+            own = self.grid.backward(reaction[block], self._work[block])
+            poses[index] = ideal.populations(self.field[block], own)
+        return poses
+
+    def distribution(self, reaction: np.ndarray) -> tuple[Distribution, np.ndarray]:
+        """The solvent and the free-energy density (kT/Å³), at the γ of the last evaluation.
 
         F takes over the work field, so that the largest array is never held twice.
         """
+        poses = self._poses(reaction)
         density = self.grid.field()
         self._respond(reaction, density)
         for term in self.terms:
@@ -126,4 +142,11 @@ class Functional:
         moments, self._work = self._work, self.grid.field(self.solvent.size)
         for index, one in zip(self.solvent.numbers, self.solvent.species, strict=True):
             np.maximum(moments[index] + one.density, 0, out=moments[index])
-        return moments, density
+        return Distribution(moments, poses), density
+
+    def fields(self, reaction: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """`distribution` with the bare moments, which `SoluteField.forces` accepts afterwards."""
+        liquid, density = self.distribution(reaction)
+        for index, ideal in self._posed.items():
+            ideal.sites.populations = liquid.poses[index]
+        return liquid.moments, density

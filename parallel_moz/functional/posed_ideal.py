@@ -19,10 +19,10 @@ _VALUES = 1 << 15  # orientations times points that stay in the cache
 
 
 class PosedIdeal:
-    """See `Ideal`. Asked for an energy map, it also leaves each pose's density with the `wall`."""
+    """See `Ideal`. `wall` is the solute's field on each pose, which is kept as `sites`."""
 
     def __init__(self, density: float, closure: Closure, wall: OffCentre) -> None:
-        self._density, self._closure, self._wall = density, closure, wall
+        self._density, self._closure, self.sites = density, closure, wall
         poses, dtype = wall.poses, wall.grid.dtype
         self._nodes, self._weights = poses.nodes.astype(dtype), poses.weights.astype(dtype)
         self._averages = np.ascontiguousarray(self._nodes.T * self._weights)
@@ -47,23 +47,20 @@ class PosedIdeal:
     ) -> Iterator[tuple[slice, np.ndarray, tuple[np.ndarray, ...]]]:
         """Runs of points, with the bulk density where they are open, and Z, g and g' by node."""
         field, reaction, penalties = (
-            array.reshape(len(array), -1) for array in (field, reaction, self._wall.penalties)
+            array.reshape(len(array), -1) for array in (field, reaction, self.sites.penalties)
         )
         step = max(_VALUES // len(self._nodes), 128)
         for start in range(0, field.shape[1], step):
             part = slice(start, start + step)
             is_open = field[0, part] > CORE
             t = self._nodes @ ((field[:, part] + reaction[:, part]) * is_open)
-            t += penalties[:, part][self._wall.poses.pose]
+            t += penalties[:, part][self.sites.poses.pose]
             yield part, is_open * field.dtype.type(self._density), self._close(t)
 
     def evaluate(
         self, field: np.ndarray, work: np.ndarray, energy_map: np.ndarray | None = None
     ) -> float:
-        flat, total, wall = work.reshape(len(work), -1), 0.0, self._wall
-        if energy_map is not None:
-            wall.populations = wall.grid.field(len(wall.penalties))
-            members = self._weights * (wall.poses.pose == np.arange(len(wall.penalties))[:, None])
+        flat, total = work.reshape(len(work), -1), 0.0
         for part, density, (z, g, _) in self._blocks(field, work):
             # Differences from the bulk are summed, so that rounding leaves no bias there.
             moments, shut = density * (self._averages @ (g - 1)), self._density * (density == 0)
@@ -72,9 +69,17 @@ class PosedIdeal:
             moments[0] -= shut
             flat[:, part], total = moments, total + float(energy.sum())
             if energy_map is not None:
-                wall.populations.reshape(len(members), -1)[:, part] = density * (members @ g)
                 energy_map.reshape(-1)[part] += energy
         return total
+
+    def populations(self, field: np.ndarray, reaction: np.ndarray) -> np.ndarray:
+        """The density of each pose (poses, *local_shape) at γ = `reaction`, in Å⁻³."""
+        count = len(self.sites.penalties)
+        members = self._weights * (self.sites.poses.pose == np.arange(count)[:, None])
+        out = self.sites.grid.field(count)
+        for part, density, (_, g, _) in self._blocks(field, reaction):
+            out.reshape(count, -1)[:, part] = density * (members @ g)
+        return out
 
     def hessian(self, field: np.ndarray, reaction: np.ndarray, work: np.ndarray) -> None:
         flat = work.reshape(len(work), -1)

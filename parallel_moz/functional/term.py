@@ -2,9 +2,13 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from typing import Protocol
 
 import numpy as np
+
+from parallel_moz.grid.grid import Grid
+from parallel_moz.solvent.model import Solvent
 
 
 class Term(Protocol):
@@ -23,3 +27,7 @@ class Term(Protocol):
 
     def add_density(self, excess: np.ndarray, out: np.ndarray) -> None:
         """Add to a field (*local_shape) a density whose integral is the term's value."""
+
+
+#: An entry of `solvate(terms=...)`, such as a class of `Term` that takes a grid and a solvent.
+TermMaker = Callable[[Grid, Solvent], Term]

@@ -4,14 +4,14 @@ from __future__ import annotations
 
 import json
 import re
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
 
 from parallel_moz.core.provenance import solute_digest
 from parallel_moz.core.settings import Settings
-from parallel_moz.fields.field import ExtraPotential
+from parallel_moz.fields.potential import ExtraPotential
 from parallel_moz.solute.model import Solute
 from parallel_moz.solute.placement import Placement
 from parallel_moz.solvent.model import Solvent
@@ -30,6 +30,7 @@ def identify_problem(
     placement: Placement,
     settings: Settings,
     potential: ExtraPotential | None = None,
+    extensions: Sequence[str] = (),
 ) -> dict[str, Any]:
     """Named values, as JSON holds them.
 
@@ -48,6 +49,7 @@ def identify_problem(
         "solvent's kernel": [*kernel, *map(float, constants)],
         "grid": placement.shape,
         "extra potential": potential and np.asarray(potential(probes), float).tolist(),
+        "added terms and fields": list(extensions) or None,
     }
     return json.loads(json.dumps(values))
 

@@ -15,7 +15,7 @@ from parallel_moz.analysis.casimir import casimir_parts
 from parallel_moz.core.calculation import Calculation, grid_for
 from parallel_moz.core.planning import Plan, plan_solvation, require_memory
 from parallel_moz.fields.dipole_fields import dipole_fields, nearest_arms
-from parallel_moz.fields.field import ExtraPotential
+from parallel_moz.fields.potential import ExtraPotential
 from parallel_moz.functional.dispersion import Dispersion
 from parallel_moz.functional.polarization import Polarization, dipole_moments
 from parallel_moz.parallel.team import Team
@@ -149,7 +149,7 @@ def solve_dispersion(
         term.evaluate(functional.excess)  # a catastrophe here is no overshoot of the solver
         add_dispersion(calculation, term)
         total = calculation.solve("dispersion")
-        moments = functional.fields(calculation.reaction)[0]
+        moments = functional.distribution(calculation.reaction)[0].moments
         parts = casimir_parts(term, moments, None if placement.periodic else dipoles)
     energies: dict[str, Any] = {name: solvent.kt * value for name, value in parts.items()}
     total += energies["lattice_term"]

@@ -76,7 +76,7 @@ def integrate_coupling(
         total, rows = grid.field(plan.solvent.size) if moments else None, []
         for coupling, weight, change in _path(calculation, *nodes):
             energy = calculation.solve(f"λ = {coupling:.3f}") - calculation.field.correction
-            here = calculation.functional.fields(calculation.reaction)[0]
+            here = calculation.functional.distribution(calculation.reaction)[0].moments
             rows.append((coupling, weight, -plan.solvent.kt * grid.inner(change, here), energy))
             if total is not None:
                 total += weight * linear_response(calculation, change)

@@ -3,16 +3,19 @@
 from __future__ import annotations
 
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from contextlib import nullcontext
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from parallel_moz.analysis import thermodynamics
 from parallel_moz.core.calculation import Calculation, StateStore, grid_for
+from parallel_moz.core.extensions import Extensions
 from parallel_moz.core.planning import Plan, plan_solvation, require_memory
 from parallel_moz.core.result import Result
-from parallel_moz.fields.field import ExtraPotential
+from parallel_moz.fields.potential import ExtraPotential
+from parallel_moz.fields.source import SourceMaker
+from parallel_moz.functional.term import TermMaker
 from parallel_moz.parallel.team import Team
 from parallel_moz.solute.model import Solute
 from parallel_moz.solvent.model import Solvent
@@ -34,6 +37,8 @@ def solvate(
     checkpoint: str | Path | None = None,
     checkpoint_interval: float = signals.CHECKPOINT_INTERVAL,
     potential: ExtraPotential | None = None,
+    terms: Sequence[TermMaker] = (),
+    fields: Sequence[SourceMaker] = (),
     **settings: Any,
 ) -> Result:
     """Solve for the solvent around a rigid solute. Collective over `comm`.
@@ -41,6 +46,10 @@ def solvate(
     `comm` is an mpi4py communicator; by default, every rank that the launcher started. `progress`
     is called with each step, `store` keeps the solver's state, and `potential` adds an energy
     that acts on every solvent molecule. The other keywords are the fields of `Settings`.
+
+    Each of `terms` is called with the grid and the solvent, and gives a `Term` to add to the
+    functional. Each of `fields` is called with a `Scene`, and gives a `Source` to add to the
+    solute's field. Both act on the uncharged solute too.
 
     The file `checkpoint` is resumed if it exists. It is written every `checkpoint_interval`
     seconds, after each stage, and on SIGUSR1 or SIGTERM, which then raise Interrupted.
@@ -52,20 +61,21 @@ def solvate(
         with team.together():
             if checkpoint and store:
                 raise InputError("give a checkpoint or a store, not both")
+            extensions = Extensions.of(terms, fields)
             plan = plan_solvation(solute, solvent, team.size, **settings)
         require_memory(plan, team)
-        is_named = not (potential or callable(plan.settings.closure))
+        is_named = not (potential or extensions.names or callable(plan.settings.closure))
         provenance = _provenance(solute, solvent, team) if is_named else {}
-        saver = (
-            _open(checkpoint, checkpoint_interval, plan, potential, team) if checkpoint else None
-        )
+        saver = None
+        if checkpoint:
+            saver = _open(checkpoint, checkpoint_interval, plan, potential, extensions, team)
         inputs = (plan.solute, plan.solvent, plan.placement)
         with grid_for(plan.placement, plan.settings, team) as grid:
-            calculation = Calculation(grid, *inputs, plan.settings, potential)
+            calculation = Calculation(grid, *inputs, plan.settings, potential, extensions)
             calculation.progress, calculation.store = progress, saver or store
             if saver:
                 saver.constraint = calculation.constraint
-            values, forces, fields = _solve_and_derive(calculation)
+            values, forces, maps = _solve_and_derive(calculation)
     run = {
         "grid": list(grid.shape),
         "evaluations": calculation.evaluations,
@@ -76,8 +86,22 @@ def solvate(
         "resumed": saver.resumed if saver else [],
         "seconds": float(team.max(time.perf_counter() - started)),
     }
-    records = (plan.settings.as_dict(), run, calculation.history)
-    return Result(values, forces, *inputs, *records, fields, grid.slices, team, True, provenance)
+    if extensions.names:
+        run["extensions"] = list(extensions.names)
+    return Result(
+        thermodynamics=values,
+        forces=forces,
+        solute=plan.solute,
+        solvent=plan.solvent,
+        placement=plan.placement,
+        settings=plan.settings.as_dict(),
+        run=run,
+        history=calculation.history,
+        fields=maps,
+        slices=grid.slices,
+        team=team,
+        provenance=provenance,
+    )
 
 
 def _provenance(solute: object, solvent: object, team: Team) -> dict[str, Any]:
@@ -90,7 +114,12 @@ def _provenance(solute: object, solvent: object, team: Team) -> dict[str, Any]:
 
 
 def _open(
-    path: str | Path, interval: float, plan: Plan, potential: ExtraPotential | None, team: Team
+    path: str | Path,
+    interval: float,
+    plan: Plan,
+    potential: ExtraPotential | None,
+    extensions: Extensions,
+    team: Team,
 ) -> Checkpoint:
     """The checkpoint of this plan, once it is known to be usable."""
     from parallel_moz.io.checkpoint import Checkpoint
@@ -100,7 +129,9 @@ def _open(
     if not interval >= 0:
         raise InputError(f"the checkpoint interval must be 0 seconds or more, not {interval:g}")
     team.on_root(lambda: require_writable(path, plan.solvent.size * plan.moment_bytes))
-    inputs = identify_problem(plan.solute, plan.solvent, plan.placement, plan.settings, potential)
+    inputs = identify_problem(
+        plan.solute, plan.solvent, plan.placement, plan.settings, potential, extensions.names
+    )
     checkpoint = Checkpoint(path, plan.solute.name, inputs, team, interval)
     checkpoint.stop_if_signalled()
     return checkpoint
@@ -109,13 +140,13 @@ def _open(
 def _solve_and_derive(calculation: Calculation) -> tuple[dict[str, Any], Any, dict[str, Any]]:
     """The thermodynamics, the forces if they were asked for, and the fields."""
     values, settings = _solve(calculation), calculation.settings
-    moments, density = calculation.functional.fields(calculation.reaction)
-    values["solute_solvent_energy"] = thermodynamics.solute_solvent_energy(calculation, moments)
-    forces = calculation.field.forces(moments) if settings.forces else None
+    liquid, density = calculation.functional.distribution(calculation.reaction)
+    values["solute_solvent_energy"] = calculation.field.energy(liquid)
+    forces = calculation.field.forces_in(liquid) if settings.forces else None
     if settings.thermo:
         values |= thermodynamics.entropy_and_enthalpy(calculation, values["free_energy"])
         values |= thermodynamics.pressure_corrections(calculation)
-    fields = {"moments": moments, "free_energy_density": calculation.solvent.kt * density}
+    fields = {"moments": liquid.moments, "free_energy_density": calculation.solvent.kt * density}
     return values, forces, fields
 
 
