@@ -89,9 +89,9 @@ class CompiledIdeal:
         step = -(-points // self._threads)
 
         def run(start: int) -> float:
-            pointers = [a if a is None else native.address(a, start) for a in (field, *arrays)]
+            views = [a if a is None else native.from_element(a, start) for a in (field, *arrays)]
             span = (min(step, points - start), points)
-            return native.call("ideal", field.dtype, *span, *rule, *self._constants, *pointers)
+            return native.call("ideal", field.dtype, *span, *rule, *self._constants, *views)
 
         if self._threads == 1:
             return run(0)

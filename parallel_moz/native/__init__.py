@@ -8,13 +8,14 @@ from __future__ import annotations
 import ctypes
 import math
 import sysconfig
-from collections.abc import Callable
+from collections.abc import Callable, Sized
 from functools import cache, partial
 from pathlib import Path
 
 import numpy as np
 from numpy.typing import ArrayLike, DTypeLike
 
+from parallel_moz.native.signatures import Parameter, parameters_of
 from parallel_moz.support.errors import InputError
 
 
@@ -43,31 +44,42 @@ def address(array: np.ndarray, offset: int = 0) -> ctypes.c_void_p:
     return ctypes.c_void_p(array.ctypes.data + offset * array.itemsize)
 
 
-def _argument(value: object) -> object:
-    if isinstance(value, np.ndarray):
-        return address(value)
-    if isinstance(value, (int, np.integer)):
-        return ctypes.c_long(int(value))
-    if isinstance(value, (float, np.floating)):
-        return ctypes.c_double(float(value))
-    return value
+def from_element(array: np.ndarray, offset: int) -> np.ndarray:
+    """A flat view of a contiguous array, from element `offset` on."""
+    if not array.flags.c_contiguous:
+        raise ValueError("a compiled kernel needs contiguous arrays")
+    return array.reshape(-1)[offset:]
 
 
 @cache
-def _kernel(name: str, dtype: np.dtype) -> Callable[..., float]:
-    function = getattr(_library(), f"{name}_f{32 if dtype.char in 'fF' else 64}")
-    function.restype = ctypes.c_double
-    return function
+def _kernel(name: str, dtype: np.dtype) -> tuple[Callable[..., float], tuple[Parameter, ...]]:
+    if dtype.char not in "fFdD":
+        raise TypeError(f"the compiled kernels have single and double precision, not {dtype}")
+    real = np.dtype(dtype.char.lower())
+    parameters = parameters_of(name, real)
+    function = getattr(_library(), f"{name}_f{8 * real.itemsize}")
+    function.restype, function.argtypes = ctypes.c_double, [one.ctype for one in parameters]
+    return function, parameters
+
+
+def _miscounted(name: str, wanted: Sized, given: Sized) -> TypeError:
+    return TypeError(f"the kernel {name} takes {len(wanted)} arguments, not {len(given)}")
 
 
 def call(name: str, dtype: DTypeLike, *arguments: object) -> float:
-    """Run a kernel in the precision of `dtype`. An int goes as a long, a float as a double."""
-    return _kernel(name, np.dtype(dtype))(*map(_argument, arguments))
+    """Run a kernel in the precision of `dtype`, with the arguments that signatures.py declares."""
+    function, parameters = _kernel(name, np.dtype(dtype))
+    if len(arguments) != len(parameters):
+        raise _miscounted(name, parameters, arguments)
+    return function(*map(Parameter.convert, parameters, arguments))
 
 
 def bind(name: str, dtype: DTypeLike, *arguments: object) -> Callable[..., float]:
     """A kernel with its first arguments, whose arrays the caller keeps. The rest must be ctypes."""
-    return partial(_kernel(name, np.dtype(dtype)), *map(_argument, arguments))
+    function, parameters = _kernel(name, np.dtype(dtype))
+    if len(arguments) > len(parameters):
+        raise _miscounted(name, parameters, arguments)
+    return partial(function, *map(Parameter.convert, parameters, arguments))
 
 
 def row_addresses(array: np.ndarray) -> list[ctypes.c_void_p]:

@@ -1,0 +1,119 @@
+"""The arguments of each compiled kernel, and the check of a call against them.
+
+A test holds `DECLARATIONS` equal to the C++ sources. T is float or double.
+"""
+
+from __future__ import annotations
+
+import ctypes
+import re
+from functools import cache
+from typing import Any, NamedTuple
+
+import numpy as np
+
+DECLARATIONS = {
+    "contract": (
+        "long adjoint, long waves, long count, const int32_t *index, const int32_t *degree, "
+        "const T *forms, T *moments, T *scalar"
+    ),
+    "bridge": ("long order, long points, const double *constants, const T *at, T *io"),
+    "convolve": (
+        "long subtract, long skipped, long waves, long moments, long columns, "
+        "const int32_t *degree, const int32_t *azimuthal, const int32_t *tilt_start, "
+        "const int32_t *tilt_source, const T *tilt_value, const int32_t *untilt_start, "
+        "const int32_t *untilt_source, const T *untilt_value, const int32_t *start, "
+        "const int32_t *source, const int32_t *column, const T *table, const int32_t *row, "
+        "const T *fraction, const T *angles, const T *in, T *out"
+    ),
+    "ideal": (
+        "long points, long stride, long moments, long orbits, const int32_t *order, "
+        "const int32_t *edges, const T *nodes, const T *weights, double square, "
+        "double threshold, long terms, double density, double core, const T *field, "
+        "const T *reaction, T *io, T *energy_map"
+    ),
+    "dots": ("long size, long rows, const T *matrix, const T *x, double *out"),
+    "combine": (
+        "long size, long rows, const double *weights, const T *matrix, double keep, "
+        "const T *base, T *out"
+    ),
+    "pack": ("long count, const int64_t *runs, double first, double rest, T *buffer, T *packed"),
+    "unpack": ("long count, const int64_t *runs, double first, double rest, T *buffer, T *packed"),
+    "near_lennard_jones": (
+        "const int64_t *shape, const int64_t *start, const int64_t *local, "
+        "const double *spacing, long atoms, const double *positions, const double *repulsion, "
+        "const double *dispersion, double reach, T *field"
+    ),
+    "near_coulomb": (
+        "const int64_t *shape, const int64_t *start, const int64_t *local, "
+        "const double *spacing, long atoms, const double *positions, const double *charges, "
+        "double alpha, double reach, long moments, const int32_t *harmonic, const T *strength, "
+        "double core, const T *wall, T *field, double *closest"
+    ),
+    "slab_planes": (
+        "const Slab *slab, long first, long last, Complex<T> *scratch, long forward, "
+        "Complex<T> *const *boxes, T *field, const double *unused"
+    ),
+    "slab_lines": (
+        "const Slab *slab, long first, long last, Complex<T> *scratch, long forward, "
+        "Complex<T> *const *boxes, Complex<T> *spectrum, const double *scales"
+    ),
+}
+
+_NUMBERS = {
+    "long": (ctypes.c_long, int, (int, np.integer, np.bool_)),
+    "double": (ctypes.c_double, float, (float, int, np.floating, np.integer)),
+}
+_ADDRESSES = (ctypes.c_void_p, ctypes.Array, ctypes._Pointer, type(ctypes.byref(ctypes.c_int())))
+_PARAMETER = re.compile(r"(const )?(\S+) (\*const )?(\*?)(\w+)")
+
+
+class Parameter(NamedTuple):
+    """One argument. A pointer takes arrays of `dtypes`, or an address that ctypes holds."""
+
+    label: str
+    ctype: Any
+    dtypes: tuple[np.dtype, ...] = ()
+    is_written: bool = False
+    number: type | None = None
+    number_types: tuple[type, ...] = ()
+
+    def convert(self, value: Any) -> Any:
+        """The value as ctypes takes it. Raises TypeError or ValueError if it does not fit."""
+        if self.number:
+            if isinstance(value, self.number_types):
+                return self.number(value)
+            if isinstance(value, self.ctype):
+                return value
+        elif isinstance(value, np.ndarray):
+            if value.dtype not in self.dtypes:
+                raise TypeError(f"{self.label} cannot take an array of {value.dtype}")
+            if not value.flags.c_contiguous:
+                raise ValueError(f"{self.label} needs a contiguous array")
+            if self.is_written and not value.flags.writeable:
+                raise ValueError(f"{self.label} needs a writable array")
+            return value.ctypes.data
+        elif value is None or isinstance(value, _ADDRESSES):
+            return value
+        raise TypeError(f"{self.label} cannot take {type(value).__name__}")
+
+
+@cache
+def parameters_of(kernel: str, real: np.dtype) -> tuple[Parameter, ...]:
+    """A kernel's parameters where T is `real`. A T * takes complex arrays too, as pairs."""
+    if kernel not in DECLARATIONS:
+        raise TypeError(f"no compiled kernel {kernel!r} is declared in native/signatures.py")
+    paired = np.result_type(real, np.complex64)
+    arrays = {"T": [real, paired], "Complex<T>": [paired], "double": [np.dtype(float)]}
+    arrays |= {"int32_t": [np.dtype(np.int32)], "int64_t": [np.dtype(np.int64)]}
+    parameters = []
+    for text in DECLARATIONS[kernel].split(", "):
+        ((const, kind, indirect, star, _),) = _PARAMETER.findall(text)
+        label = f"the argument `{text}` of the kernel {kernel} in {real}"
+        if star:
+            dtypes = () if indirect else tuple(arrays.get(kind, ()))
+            parameters.append(Parameter(label, ctypes.c_void_p, dtypes, is_written=not const))
+        else:
+            ctype, number, types = _NUMBERS[kind]
+            parameters.append(Parameter(label, ctype, number=number, number_types=types))
+    return tuple(parameters)
