@@ -18,16 +18,17 @@ from parallel_moz.fields.coulomb import Coulomb, periodic_green
 from parallel_moz.fields.lennard_jones import LennardJones
 from parallel_moz.fields.mesh import Mesh
 from parallel_moz.fields.source import Distribution, Source
-from parallel_moz.moments.harmonic_basis import fingerprint
+from parallel_moz.moments.harmonic_basis import row_keys
 from parallel_moz.moments.rotations import rotation_rule
 from parallel_moz.solute.model import Solute
-from parallel_moz.solvent.model import Solvent, Species
+from parallel_moz.solvent.model import Molecule, Solvent, Species
 from parallel_moz.support.units import COULOMB
 
 # A hydrogen with no core may come this many times nearer to a charge than a centre may.
 _SITE_ALLOWANCE = 4.0
 # A pose this far up the wall is left uncharged: a bare hydrogen there could fall on a charge.
 _FORBIDDEN_POSE = -60.0
+_KEY_WAVEVECTOR, _KEY_PHASE = (0.71, 0.43, 0.97), 0.3  # 1/Å and radians
 _WORST = -1e4  # kT: no reaction field lifts this, and single precision holds it
 
 
@@ -40,6 +41,19 @@ class Poses(NamedTuple):
     arms: np.ndarray
 
 
+def _pose_keys(molecule: Molecule, arms: np.ndarray) -> np.ndarray:
+    """A number for each orientation, equal for those that put equal sites in the same places.
+
+    Turning a methyl group by 120° swaps its hydrogens, which changes `arms` (orientations, sites,
+    3) but not the energy. So the key is a sum over sites, Σ kind cos(k · arm + phase), which no
+    swap of equal sites can change. `kind` mixes a site's charge, sigma and epsilon with irrational
+    factors, so that unlike sites differ. k is arbitrary but along no axis of symmetry, and the
+    phase tells an arm from its opposite. Unlike poses agree to 8 decimals only by chance.
+    """
+    kinds = np.e * molecule.charges + (np.pi + molecule.sigma) * molecule.epsilon
+    return np.round(np.cos(arms @ _KEY_WAVEVECTOR + _KEY_PHASE) @ kinds, 8)
+
+
 @lru_cache(maxsize=8)
 def poses_of(species: Species, degree: int | None) -> Poses:
     """The rule of this degree, without the nodes that the molecule's symmetry repeats."""
@@ -47,11 +61,11 @@ def poses_of(species: Species, degree: int | None) -> Poses:
     rotations, weights = rotation_rule(degree or basis.default_quadrature)
     arms = np.vstack([sites @ rotations.swapaxes(1, 2) for sites in molecule.positions])
     values = np.vstack([basis.evaluate(rotations, s) for s in range(len(basis.weights))])
-    # A sum over sites does not tell equal ones apart.
-    kinds = np.e * molecule.charges + (np.pi + molecule.sigma) * molecule.epsilon
-    marks = np.round(np.cos(arms @ [0.71, 0.43, 0.97] + 0.3) @ kinds, 8)
-    _, first_of_pose, pose = np.unique(marks, return_index=True, return_inverse=True)
-    keys = fingerprint(np.column_stack([values, pose]))
+    _, first_of_pose, pose = np.unique(
+        _pose_keys(molecule, arms), return_index=True, return_inverse=True
+    )
+    # Two nodes are one if they have the same pose and the same moments.
+    keys = row_keys(np.column_stack([values, pose]))
     _, first, merged = np.unique(keys, return_index=True, return_inverse=True)
     shares = np.bincount(merged, np.outer(basis.weights, weights).ravel())
     return Poses(values[first], shares, pose[first], arms[first_of_pose])
@@ -76,7 +90,7 @@ class OffCentre:
         # Poses that differ only in sites with no core share their Lennard-Jones field.
         cores = self.poses.arms[:, molecule.epsilon > 0]
         _, first, self._shared = np.unique(
-            fingerprint(cores.reshape(len(cores), -1)), return_index=True, return_inverse=True
+            row_keys(cores.reshape(len(cores), -1)), return_index=True, return_inverse=True
         )
         self._core_arms = cores[first]
         self._sites = [

@@ -20,7 +20,7 @@ from parallel_moz import native
 from parallel_moz.fields.field import CORE
 from parallel_moz.functional.closed_form import closed_form_ideal
 from parallel_moz.functional.closures import Closure, PartialSeries
-from parallel_moz.moments.harmonic_basis import HarmonicBasis, fingerprint
+from parallel_moz.moments.harmonic_basis import HarmonicBasis, row_keys
 from parallel_moz.moments.harmonics import moment_indices
 from parallel_moz.solvent.model import Species
 
@@ -61,7 +61,7 @@ def _folded_rule(basis: HarmonicBasis, degree: int) -> tuple[np.ndarray, ...]:
     values, weights = basis.quadrature(degree)
     _, l, m = moment_indices(basis.degrees)
     inverted, turned = (-1.0) ** l, (-1.0) ** m
-    images = [fingerprint(values * signs) for signs in (1, turned, inverted, inverted * turned)]
+    images = [row_keys(values * signs) for signs in (1, turned, inverted, inverted * turned)]
     unused, firsts, shares = dict(zip(images[0], weights, strict=True)), [], []
     for index, keys in enumerate(zip(*images, strict=True)):
         if keys[0] in unused:

@@ -87,7 +87,7 @@ class HarmonicBasis:
         """The distinct values of f (nodes, M) on a rule of this degree, and their weights."""
         rotations, weights = rotation_rule(degree)
         values = np.vstack([self.evaluate(rotations, s) for s in range(len(self.weights))])
-        _, first, merged = np.unique(fingerprint(values), return_index=True, return_inverse=True)
+        _, first, merged = np.unique(row_keys(values), return_index=True, return_inverse=True)
         return values[first], np.bincount(merged, np.outer(self.weights, weights).ravel())
 
 
@@ -95,8 +95,13 @@ def _overlap(first: np.ndarray, second: np.ndarray, weights: np.ndarray) -> floa
     return float(weights @ (first * second).mean(axis=1))
 
 
-def fingerprint(values: np.ndarray) -> np.ndarray:
-    """One number a row, equal for rows that agree to rounding."""
+def row_keys(values: np.ndarray) -> np.ndarray:
+    """One number a row, equal for rows that agree to rounding, so that `np.unique` merges them.
+
+    It is the row's projection on the vector cos(j²), to 9 decimals. That vector has no pattern
+    that a symmetry could share, so unequal rows collide only by chance, about once in 10⁹ pairs.
+    Equal rows that round apart merely stay separate, which costs time and changes no sum.
+    """
     return np.round(values @ np.cos(np.arange(1, values.shape[1] + 1) ** 2), 9)
 
 

@@ -68,7 +68,7 @@ def choose_shells(box: np.ndarray, reach: float) -> list[np.ndarray]:
     return shells
 
 
-class Correlations:
+class FluctuationSums:
     """Sums over frames. `sums` holds all state, so ranks that share the frames can add theirs."""
 
     def __init__(

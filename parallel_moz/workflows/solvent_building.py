@@ -18,7 +18,7 @@ from parallel_moz.readers.sources import Reading, Source, open_source
 from parallel_moz.solute.unit_cell import real_cell
 from parallel_moz.solvent.fit import fit_solvent
 from parallel_moz.solvent.loading import DEFAULT_ORDER
-from parallel_moz.solvent.measure import BLOCKS, Correlations
+from parallel_moz.solvent.measure import BLOCKS, FluctuationSums
 from parallel_moz.solvent.model import Solvent, Species
 from parallel_moz.solvent.quality import standard_errors, warnings_for
 from parallel_moz.solvent.shapes import SAME_SHAPE, conformer_moments, shaped
@@ -139,12 +139,14 @@ def _measure(
     species: Sequence[Species],
     team: Team,
     progress: Callable[[int, int], None] | None,
-) -> tuple[Correlations, np.ndarray]:
+) -> tuple[FluctuationSums, np.ndarray]:
     """The sums over all frames, and each block's mean of (the neutral molecules' dipole)²/V."""
     with team.together():
         box = _read(source, chosen[0], kinds)[0]
         spacing = (box.prod() / sum(len(kind.atoms) for kind in kinds)) ** (1 / 3)
-        correlations = Correlations([s.basis for s in species], box, len(chosen), _REACH / spacing)
+        correlations = FluctuationSums(
+            [s.basis for s in species], box, len(chosen), _REACH / spacing
+        )
         squares, neutral = np.zeros(BLOCKS), [not one.is_ion for one in species]
         for number in range(team.rank, len(chosen), team.size):
             box, molecules = _read(source, chosen[number], kinds)

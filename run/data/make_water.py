@@ -20,7 +20,7 @@ from scipy.spatial import KDTree
 
 from parallel_moz.moments.harmonic_basis import HarmonicBasis, multipole_channels
 from parallel_moz.solvent.fit import fit_solvent
-from parallel_moz.solvent.measure import BLOCKS, Correlations, Measurement, rigid_moments
+from parallel_moz.solvent.measure import BLOCKS, FluctuationSums, Measurement, rigid_moments
 from parallel_moz.solvent.model import Molecule, Solvent, Species
 from parallel_moz.solvent.storage import DATA, save_solvent
 from parallel_moz.support.units import BOLTZMANN, COULOMB
@@ -84,7 +84,7 @@ def measure(path: Path, molecule: Molecule, basis: HarmonicBasis) -> tuple[Measu
     """The measured Q, and a record of the simulation."""
     with h5py.File(path, "r", swmr=True) as file:
         frames = len(file["box"])
-        correlations = Correlations([basis], np.full(3, file["box"][0]), frames)
+        correlations = FluctuationSums([basis], np.full(3, file["box"][0]), frames)
         for index in range(frames):
             moments = rigid_moments(
                 basis, molecule.positions[0], file["sites"][index].astype(float)
