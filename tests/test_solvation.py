@@ -164,14 +164,29 @@ def test_the_rough_liquid_has_the_same_structure_factor(salt):
     assert rough.response.at(k)[:, 0, 0] == pytest.approx(water.response.at(k)[:, 0, 0], rel=close)
 
 
-def test_a_box_that_dries_out_is_no_result(ethanol):
+@pytest.mark.parametrize("cell", [{}, {"periodic": True, "box": 14}], ids=["alone", "periodic"])
+def test_a_box_that_dries_out_is_no_result(ethanol, cell):
     class Vapour(WarmStart):
         def restore(self, stage, grid, reaction):
             reaction[0, grid.uniform] = -8 * grid.volume**0.5
             return True
 
     with pytest.raises(ConvergenceError, match="emptied the whole box"):
-        solvate(ethanol, store=Vapour(), **QUICK)
+        solvate(ethanol, store=Vapour(), **QUICK | cell)
+
+
+def test_a_periodic_cell_that_dries_by_itself_is_no_result():
+    ball = Solute([[0, 0, 0]], [0], [14.0], [1e-4])
+    settings = {"periodic": True, "spacing": 0.8, "order": 1}
+    with pytest.raises(ConvergenceError, match="use a larger cell"):
+        solvate(ball, box=12, **settings)
+    assert solvate(ball, box=24, **settings).free_energy > 20
+
+
+def test_a_crystal_with_no_room_for_solvent_is_rightly_empty():
+    crystal = Solute([[0, 0, 0], [2.4, 2.4, 2.4]], [0, 0], [3.4, 3.4], [0.2, 0.2])
+    result = solvate(crystal, periodic=True, box=4.8, order=1)
+    assert result.moments[0].sum() * result.placement.spacing.prod() < 0.01
 
 
 def test_a_large_ion_follows_born():

@@ -38,7 +38,10 @@ from parallel_moz.support.errors import ConvergenceError
 _SCREENED_SPLITTING = 0.75
 _MULTIPLIER_STEPS = 25
 _ROUGH_TOLERANCE, _ROUGH_STEPS = 1e-2, 400
-_DRY = 0.95  # of the molecules that the box would hold with no solute
+_DRY = 0.95  # the share of its molecules that a box has lost when it counts as dry
+# A periodic solute leaves room for solvent where it repels it by less than this, in kT. Room for
+# only a few molecules is a cavity in a crystal, which may rightly be empty.
+_OPEN, _CAVITY = 2.0, 10.0
 
 
 class StateStore(Protocol):
@@ -193,9 +196,10 @@ class Calculation:
         if self.constraint:
             energy = self._fix_number(self.constraint, stage, tolerance, energy)
         if self._has_dried(self.functional):
+            remedy = "use a larger cell" if self.settings.periodic else "raise the buffer"
             raise ConvergenceError(
                 f"the {stage} solve emptied the whole box, as the liquid is close to boiling and "
-                "too little of it surrounds the solute: raise the buffer"
+                f"too little of it surrounds the solute: {remedy}"
             )
         if self.store:
             self.store.update(stage, self.grid, self.reaction, True)
@@ -211,16 +215,15 @@ class Calculation:
     def _has_dried(self, functional: Functional) -> bool:
         """Whether the last evaluation was of the vapour, which the bridge makes a minimum too."""
         is_bridged = self.settings.bridge and self.solvent.bridge
-        if (
-            not is_bridged
-            or self.settings.periodic
-            or self.constraint
-            or self.extra
-            or self.extensions.fields
-        ):
+        if not is_bridged or self.constraint or self.extra or self.extensions.fields:
             return False
-        bulk = functional.solvent.density * self.grid.volume
-        return bool(functional.excess_numbers().sum() < -_DRY * bulk)
+        room = bulk = functional.solvent.density * self.grid.volume
+        if self.settings.periodic:  # the solute may fill most of its cell
+            is_open = self.field.values[0] > -_OPEN
+            room = functional.solvent.density * float(self.grid.integrate(is_open))
+            if room < min(_CAVITY, bulk / 2):
+                return False
+        return bool(bulk + functional.excess_numbers().sum() < (1 - _DRY) * room)
 
     def _guess_roughly(self, stage: str) -> None:
         """Solve for the number density alone. These steps are not counted as evaluations."""
