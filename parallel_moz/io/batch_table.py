@@ -4,12 +4,11 @@ from __future__ import annotations
 
 import csv
 import io
-import os
 from collections.abc import Iterable, Mapping
 from pathlib import Path
 from typing import Any
 
-from parallel_moz.support.atomic import reason, replacing
+from parallel_moz.support.atomic import reason, replacing, wait_for_disk
 from parallel_moz.support.errors import InputError
 from parallel_moz.support.text import read_text
 
@@ -64,6 +63,6 @@ class BatchTable:
             with self.path.open("ab") as file:
                 file.write(self._encode([{**row, **self._constants}]))
                 file.flush()
-                os.fsync(file.fileno())
+                wait_for_disk(file.fileno())
         except OSError as error:
             raise InputError(f"cannot write {self.path}: {reason(error)}") from error

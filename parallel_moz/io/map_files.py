@@ -71,7 +71,11 @@ def _write_xdmf(path: Path, fields: Sequence[Field], name: str) -> None:
     mesh = add(add(root, "Domain"), "Grid", Name=name, GridType="Uniform")
     sizes = " ".join(map(str, grid.shape[::-1]))
     add(mesh, "Topology", TopologyType="3DRectMesh", Dimensions=sizes)
-    with replacing(path) as light, replacing(heavy) as partial, h5py.File(partial, "w") as file:
+    with (
+        replacing(path) as light,
+        replacing(heavy) as partial,
+        h5py.File(partial, "w", locking=False) as file,
+    ):
 
         def store(parent: ElementTree.Element, key: str, values: np.ndarray) -> None:
             file[key] = np.ascontiguousarray(values, np.float32)

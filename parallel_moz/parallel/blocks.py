@@ -1,11 +1,12 @@
 """Distributed fields in HDF5 files. No rank holds more than one moment of another's block.
 
-Where h5py has MPI, all ranks write and read collectively. Where it has not, rank 0 writes the
-blocks one by one as they are sent to it, and each rank reads its own.
+Where h5py has MPI, all ranks write and read collectively. Where it has not, or the file system
+has no locks, rank 0 writes the blocks in turn as they reach it, and each rank reads its own.
 """
 
 from __future__ import annotations
 
+import fcntl
 import math
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import AbstractContextManager, ExitStack, contextmanager, nullcontext
@@ -17,7 +18,7 @@ import numpy as np
 
 from parallel_moz.parallel.team import Team
 from parallel_moz.support.atomic import replacing, reserve, write_errors
-from parallel_moz.support.hdf5_files import composing, read_errors
+from parallel_moz.support.hdf5_files import composing, open_unlocked, read_errors
 
 Slices = tuple[slice, ...]
 _METADATA_BYTES = 1 << 16  # ample for HDF5's records of a few datasets
@@ -41,6 +42,16 @@ def is_collective(team: Team) -> bool:
     return team.size > 1 and bool(h5py.get_config().mpi)
 
 
+def _grants_locks(path: str | Path) -> bool:
+    """MPI-IO locks ranges of a file, and some libraries abort where that is refused."""
+    try:
+        with open(path, "rb") as file:
+            fcntl.lockf(file, fcntl.LOCK_SH | fcntl.LOCK_NB)
+    except OSError:
+        return False
+    return True
+
+
 def write_file(
     path: str | Path,
     mark: tuple[str, int],
@@ -55,19 +66,20 @@ def write_file(
     """
     # Collectively, h5py leaves out a rank that has nothing to write, and the others then wait.
     filled = all(part.stop > part.start for field in fields.values() for part in field.slices)
-    collective = is_collective(team) and all(team.gather(filled))
+    may_share = is_collective(team) and all(team.gather(filled))
     with ExitStack() as stack:
 
-        def prepare() -> Path:
+        def prepare() -> tuple[Path, bool]:
             partial = stack.enter_context(replacing(path))
+            collective = may_share and _grants_locks(partial)
             with write_errors(path):
                 with composing(partial, *mark) as file:
                     file.attrs["written"] = "collectively" if collective else "block by block"
                     header(file)
                 _allocate(partial, fields, path, list(kept))
-            return partial
+            return partial, collective
 
-        partial = team.on_root(prepare)
+        partial, collective = team.on_root(prepare)
         with team.together(), write_errors(path):
             (_write_collectively if collective else _write_through_root)(partial, team, fields)
         with team.together():
@@ -78,7 +90,8 @@ def _allocate(
     partial: Path, fields: Mapping[str, Distributed], former: str | Path, kept: list[str]
 ) -> None:
     """Create the datasets in space that is claimed first, so that a full disk shows here."""
-    with h5py.File(former, "r") if kept else nullcontext({}) as old:
+    source: AbstractContextManager = open_unlocked(former) if kept else nullcontext({})
+    with source as old:
         arrays = [*fields.values(), *(old[name] for name in kept)]
         size = sum(math.prod(array.shape) * array.dtype.itemsize for array in arrays)
         reserve(partial, partial.stat().st_size + size + _METADATA_BYTES)
@@ -139,7 +152,7 @@ def block_reader(
 ) -> Iterator[Callable[[str, tuple], np.ndarray]]:
     """A function that reads this rank's `slices` of a dataset at a leading index. Collective."""
     filled = all(part.stop > part.start for part in slices)
-    collective = is_collective(team) and all(team.gather(filled))
+    collective = is_collective(team) and all(team.gather(filled and _grants_locks(path)))
 
     def read(name: str, index: tuple) -> np.ndarray:
         with team.together(), read_errors(path, kind):
@@ -148,7 +161,11 @@ def block_reader(
             with mode:
                 return dataset[(*index, *slices)]
 
-    with team.together(), read_errors(path, kind):
-        file = h5py.File(path, "r", **({"driver": "mpio", "comm": team.comm} if collective else {}))
-    with file:
+    with ExitStack() as stack:
+        with team.together(), read_errors(path, kind):
+            file = stack.enter_context(
+                h5py.File(path, "r", driver="mpio", comm=team.comm)
+                if collective
+                else open_unlocked(path)
+            )
         yield read

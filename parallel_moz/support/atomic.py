@@ -11,12 +11,20 @@ from pathlib import Path
 
 from parallel_moz.support.errors import InputError
 
+# How file systems say that they lack a call. 524 is the Linux kernel's own ENOTSUPP, which has no
+# name in Python, and which Cray's DVS and some NFS servers let through.
+_UNSUPPORTED = (errno.EINVAL, errno.EOPNOTSUPP, errno.ENOTSUP, errno.ENOSYS, 524)
 
-def reason(error: Exception) -> str:
-    """An error's cause in a few words, without HDF5's internals."""
+
+def _system_message(error: Exception) -> str:
     quoted = re.search(r"errno = (\d+)", str(error))
     number = getattr(error, "errno", None) or (quoted and int(quoted[1]))
-    return os.strerror(number) if number else f"it is damaged or incomplete ({error})"
+    return os.strerror(number) if number else ""
+
+
+def reason(error: Exception) -> str:
+    """Why a file cannot be used, in a few words and without HDF5's internals."""
+    return _system_message(error) or f"it is damaged or incomplete ({error})"
 
 
 @contextmanager
@@ -25,7 +33,16 @@ def write_errors(path: str | Path) -> Iterator[None]:
     try:
         yield
     except (OSError, RuntimeError) as error:
-        raise InputError(f"cannot write {path}: {reason(error)}") from error
+        raise InputError(f"cannot write {path}: {_system_message(error) or error}") from error
+
+
+@contextmanager
+def _where_supported() -> Iterator[None]:
+    try:
+        yield
+    except OSError as error:
+        if error.errno not in _UNSUPPORTED:
+            raise
 
 
 def _target(path: str | Path) -> Path:
@@ -61,10 +78,16 @@ def _partial(target: Path) -> Iterator[Path]:
             partial.unlink()
 
 
+def wait_for_disk(descriptor: int) -> None:
+    """Wait until an open file's data are on disk, where the file system can tell."""
+    with _where_supported():
+        os.fsync(descriptor)
+
+
 def _flush(path: Path) -> None:
     descriptor = os.open(path, os.O_RDONLY)
     try:
-        os.fsync(descriptor)
+        wait_for_disk(descriptor)
     finally:
         os.close(descriptor)
 
@@ -83,12 +106,8 @@ def replacing(path: str | Path) -> Iterator[Path]:
 def reserve(path: Path, size: int) -> None:
     """Claim the disk space for a file of `size` bytes, where the file system can."""
     if hasattr(os, "posix_fallocate"):
-        with path.open("r+b") as file:
-            try:
-                os.posix_fallocate(file.fileno(), 0, size)
-            except OSError as error:
-                if error.errno not in (errno.EINVAL, errno.EOPNOTSUPP, errno.ENOSYS):
-                    raise
+        with path.open("r+b") as file, _where_supported():
+            os.posix_fallocate(file.fileno(), 0, size)
 
 
 def require_writable(path: str | Path, size: int = 0) -> None:

@@ -17,6 +17,17 @@ _PREFIX = "parallel-moz "
 
 
 @contextmanager
+def open_unlocked(path: str | Path) -> Iterator[h5py.File]:
+    """Any HDF5 file, for reading, without the lock that many cluster file systems refuse.
+
+    Our files are replaced and never changed, so a lock protects nothing. HDF5 gets an open stream
+    because `locking=False` fails if the caller has the same file open in the ordinary way.
+    """
+    with open(path, "rb") as stream, h5py.File(stream, "r") as file:
+        yield file
+
+
+@contextmanager
 def composing(path: Path, kind: str, version: int) -> Iterator[h5py.File]:
     """A marked file, built in memory and then put at `path`: HDF5 copes badly with a full disk."""
     image = io.BytesIO()
@@ -48,7 +59,7 @@ def read_errors(path: str | Path, kind: str) -> Iterator[None]:
 
 def kind_of(path: str | Path) -> str:
     """The kind that a file says it is, such as "result"."""
-    with read_errors(path, "HDF5"), h5py.File(path, "r") as file:
+    with read_errors(path, "HDF5"), open_unlocked(path) as file:
         return _kind(file)
 
 
@@ -60,7 +71,7 @@ def _kind(file: h5py.File) -> str:
 @contextmanager
 def reading(path: str | Path, kind: str, version: int) -> Iterator[h5py.File]:
     """An existing file of this kind, in format `version` or an older one."""
-    with read_errors(path, kind), h5py.File(path, "r") as file:
+    with read_errors(path, kind), open_unlocked(path) as file:
         if _kind(file) != kind:
             raise InputError(f"{path} is not a {kind} file, but a {_kind(file)} file")
         if file.attrs["format_version"] > version:
