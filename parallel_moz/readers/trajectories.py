@@ -37,9 +37,9 @@ def _stand_in(path: Path, kind: str, stack: ExitStack) -> Path:
 
 def _netcdf(path: Path, kind: str, stack: ExitStack) -> Frames:
     if kind == "hdf5":
-        import h5py
+        from parallel_moz.support.hdf5_files import open_unlocked
 
-        variables = stack.enter_context(h5py.File(path, "r"))
+        variables = stack.enter_context(open_unlocked(path))
     else:
         variables = stack.enter_context(_NetcdfFile(path, mmap=True)).variables
     shape = variables["coordinates"].shape
@@ -61,7 +61,10 @@ def _mdanalysis(path: Path, kind: str, atoms: int, stack: ExitStack) -> Frames:
     from MDAnalysis.coordinates.core import get_reader_for
 
     warnings.simplefilter("ignore")  # the import has put its own filter ahead of `parsing`'s
-    reader = get_reader_for(str(path))(str(path), **({"n_atoms": atoms} if kind == "mdcrd" else {}))
+    options = {"n_atoms": atoms} if kind == "mdcrd" else {}
+    if kind in ("xtc", "trr"):  # or it locks its index, which some file systems refuse
+        options["refresh_offsets"] = True
+    reader = get_reader_for(str(path))(str(path), **options)
     stack.callback(reader.close)
     count, size = reader.n_frames, path.stat().st_size
     reader[count - 1]
