@@ -8,6 +8,7 @@ import pkgutil
 import sys
 from collections.abc import Sequence
 from importlib import import_module
+from textwrap import wrap
 
 from parallel_moz import __version__
 from parallel_moz.cli import commands
@@ -18,18 +19,39 @@ from parallel_moz.support import signals
 _THREAD_VARIABLES = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS")
 
 
+def _grouped(names: Sequence[str]) -> dict[str, list[str]]:
+    """The commands under their headings."""
+    groups = {title: [n for n in group if n in names] for title, group in commands.GROUPS.items()}
+    groups[commands.OTHER] += sorted(set(names).difference(*groups.values()))
+    return groups
+
+
 def build_parser(wanted: str | None = None) -> argparse.ArgumentParser:
     """The parser, with each module of `commands` as a subcommand, or only the one `wanted`."""
-    parser = Parser(prog="moz", description="Solvation free energies, structure and forces.")
+    parser = Parser(
+        prog="moz",
+        usage="%(prog)s [-h] [--version] COMMAND ...",
+        epilog="'moz COMMAND --help' lists a command's options.",
+        formatter_class=argparse.RawDescriptionHelpFormatter,
+    )
     parser.add_argument("--version", action="version", version=f"parallel-moz {__version__}")
-    subparsers = parser.add_subparsers(dest="command", required=True, metavar="COMMAND")
+    # argparse cannot group subcommands, so they are listed in the description.
+    subparsers = parser.add_subparsers(
+        prog="moz", dest="command", required=True, metavar="COMMAND", help=argparse.SUPPRESS
+    )
     names = [found.name for found in pkgutil.iter_modules(commands.__path__)]
-    for name in [wanted] if wanted and wanted in names else names:
-        module = import_module(f"{commands.__name__}.{name}")
-        text = module.__doc__ or ""
-        command = subparsers.add_parser(name, help=text.splitlines()[0], description=text)
-        command.set_defaults(run=module.run)
-        module.add_arguments(command)
+    lines = ["Solvation free energies, structure and forces."]
+    for title, group in _grouped([wanted] if wanted and wanted in names else names).items():
+        lines += ["", f"{title}:"]
+        for name in group:
+            module = import_module(f"{commands.__name__}.{name}")
+            text = module.__doc__ or ""
+            command = subparsers.add_parser(name, description=text)
+            command.set_defaults(run=module.run)
+            module.add_arguments(command)
+            summary = text.splitlines()[0]
+            lines += wrap(summary, 79, initial_indent=f"  {name:<11} ", subsequent_indent=" " * 14)
+    parser.description = "\n".join(lines)
     return parser
 
 

@@ -2,3 +2,12 @@
 
 All are imported to build the parser, so each imports NumPy and the solver only inside `run`.
 """
+
+#: The headings of `moz --help`, in order. A command that none lists goes under `OTHER`.
+OTHER = "solvents and jobs"
+GROUPS = {
+    "solvation": ("solvate", "batch", "conformers", "trajectory", "bind"),
+    "maps, sites and plots of a result": ("export", "sites", "plot"),
+    OTHER: ("solvent", "run", "info"),
+    "model fluids": ("bulk", "dispersion"),
+}
