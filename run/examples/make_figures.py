@@ -1,4 +1,4 @@
-"""Remake the README's picture, and the pictures and printed numbers of the tutorial and outputs.md.
+"""Remake the pictures and printed numbers of the README, the tutorial and outputs.md.
 
 Run it after any change to the functional, the solvents or the defaults. Needs OpenMM.
 """
@@ -72,7 +72,14 @@ def first_screen() -> None:
     figure.savefig(DOCS / "images" / "paracetamol.png", dpi=120)
 
 
+def demo() -> None:
+    command = [sys.executable, "-m", "parallel_moz", "solvate", "example:paracetamol"]
+    printed = re.sub(r"(?m)^converged .*\n", "", subprocess.check_output(command, text=True))
+    fill("../README.md", "demo", f"```text\n{printed}```")
+
+
 def main() -> None:
+    demo()
     tutorial()
     first_screen()
     fill("outputs.md", "sites", table(solvate("example:paracetamol")))
