@@ -1,57 +1,101 @@
-"""The docs' commands run, in order, and their links and flags exist.
+"""The examples of every page run, in order, and the pages' links and flags exist.
 
-On each page, every `moz` line of an `sh`, `bash` or `console` block runs, also under `mpirun`, and
-so does every `python` block. Other lines, such as those that install, and `text` blocks do not.
+Every `python` block runs, and so does every `moz` line of an `sh`, `bash`, `console` or indented
+block. Other lines, such as those that install, and `text` blocks do not. A `toml` block becomes the
+file job.toml. A launcher gets two ranks, and the files that stand for a reader's own are small.
 """
 
 import argparse
 import io
 import re
 import shlex
+import shutil
 from contextlib import redirect_stdout
+from pathlib import Path
 
+import numpy as np
 import pytest
+from input_files import example, saved
+from liquid_files import ATOM, write_frames, write_topology
 from results import run
-from support import ROOT, moz
+from support import EXAMPLES, ROOT, moz
 
+import parallel_moz
 from parallel_moz.cli import build_parser
 
-PAGES = [
-    "README.md",
-    *(f"docs/{page}.md" for page in ("tutorial", "from-3d-rism", "inputs", "reference")),
-]
-DESCRIBING = ["README.md", *(f"docs/{page.name}" for page in sorted((ROOT / "docs").glob("*.md")))]
+PAGES = ["README.md", "CONTRIBUTING.md"]
+PAGES += [f"docs/{page.name}" for page in sorted((ROOT / "docs").glob("*.md"))]
+COMMAND = re.compile(r"(?m)^(?:\$ )?((?:mpirun|srun)(?: -\S+| \d+)* )?moz (.*)")
 
 
 def steps(text):
-    """(ranks, arguments) for each command, and (None, source) for each Python block."""
-    for language, body in re.findall(r"(?ms)^```(\w*)\n(.*?)^```", text):
-        if language == "python":
-            yield None, body
-        elif language in ("sh", "bash", "console"):
-            lines = r"(?m)^(?:\$ )?(?:mpirun -n (\d+) )?moz (.*)"
-            for ranks, rest in re.findall(lines, body.replace("\\\n", " ")):
-                yield int(ranks or 0), shlex.split(rest, comments=True)
+    """("moz" or "mpi", arguments) for each command, and (language, text) for other blocks."""
+    blocks = re.findall(r"(?ms)^```(\w*)\n(.*?)^```|^    ([^\n]*)", text.replace("\\\n", " "))
+    for language, body, indented in blocks:
+        if language in ("python", "toml"):
+            yield language, body
+        elif indented or language in ("sh", "bash", "console"):
+            for launcher, rest in COMMAND.findall(indented or body):
+                yield "mpi" if launcher else "moz", shlex.split(rest, comments=True)
 
 
-@pytest.mark.parametrize("page", PAGES)
-def test_the_commands_run(page, tmp_path, monkeypatch):
+def write_the_readers_files():
+    """Small stand-ins, in the present folder, for the files that the pages name."""
+    Path("ligands").mkdir()
+    stems = {"protein": "methane", "ligand": "methane", "solute": "ethanol"}
+    stems |= {"ligands/methane": "methane", "ligands/water": "water"}
+    for stem, name in stems.items():
+        for suffix in (".prmtop", ".inpcrd"):
+            shutil.copy(EXAMPLES / (name + suffix), stem + suffix)
+    ethanol = example("ethanol")
+    ethanol.coordinates = [ethanol.coordinates, 1.01 * ethanol.coordinates]
+    saved(ethanol, Path("frames.pdb"))
+    Path("weights.txt").write_text("3\n1\n")
+    write_topology(Path("liquid.top"), ATOM=(ATOM, 40))
+    write_frames(Path("liquid.nc"), np.random.default_rng(0).uniform(0, 16, (200, 40, 3)), 16.0)
+
+
+def run_command(words, is_launched):
+    words, _, target = (shlex.split(part) for part in shlex.join(words).partition(" '>' "))
+    if is_launched:
+        done = moz(*words, ranks=2)
+        assert done.returncode == 0, done.stderr
+    printed = done.stdout if is_launched else run(*words)
+    for path in target:
+        Path(path).write_text(printed)
+    if "-o" in words:
+        assert Path(words[words.index("-o") + 1]).stat().st_size > 0
+    return printed
+
+
+@pytest.mark.parametrize("page", [p for p in PAGES if any(steps((ROOT / p).read_text("utf-8")))])
+def test_the_examples_run(page, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
-    found, names = list(steps((ROOT / page).read_text("utf-8"))), {}
-    assert found
-    for ranks, step in found:
-        if ranks is None:
+    write_the_readers_files()
+    names = {}
+    for kind, step in steps((ROOT / page).read_text("utf-8")):
+        if kind == "toml":
+            for checkpoint in Path().glob("*.checkpoint"):  # a job is a calculation of its own
+                checkpoint.unlink()
+            Path("job.toml").write_text(step)
+            printed = run("run", "job.toml", "--dry-run")
+        elif kind == "python":
             with redirect_stdout(io.StringIO()) as stream:
                 exec(step, names)
-            assert "nan" not in stream.getvalue().split()
-            continue
-        if ranks:
-            done = moz(*step, ranks=min(ranks, 2))
-            assert done.returncode == 0, done.stderr
+            printed = stream.getvalue()
         else:
-            assert "nan" not in run(*step).split()
-        if "-o" in step:
-            assert (tmp_path / step[step.index("-o") + 1]).stat().st_size > 0
+            printed = run_command(step, kind == "mpi")
+        assert "nan" not in printed.lower().split(), step
+
+
+def test_examples_are_found_in_every_kind_of_block():
+    text = "```sh\nsrun --mpi=pmi2 -n 4 moz info\nls\n```\n\n    moz run \\\n  a # b\n"
+    text += "```text\n    moz no\n```\n```python\npass\n```\n"
+    assert list(steps(text)) == [("mpi", ["info"]), ("moz", ["run", "a"]), ("python", "pass\n")]
+
+
+def test_the_citation_names_this_version():
+    assert f"\nversion: {parallel_moz.__version__}\n" in (ROOT / "CITATION.cff").read_text("utf-8")
 
 
 def flags_of(parser):
@@ -62,7 +106,7 @@ def flags_of(parser):
                 yield from flags_of(command)
 
 
-@pytest.mark.parametrize("page", DESCRIBING)
+@pytest.mark.parametrize("page", PAGES)
 def test_links_and_flags_exist(page):
     text = (ROOT / page).read_text("utf-8")
     for target in re.findall(r"\]\((?!\w+:)([^)#]+)", text):
