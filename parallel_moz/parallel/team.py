@@ -5,27 +5,50 @@ from __future__ import annotations
 import os
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from functools import cached_property
 from importlib.util import find_spec
 from typing import Any, TypeVar
 
 import numpy as np
 
+from parallel_moz.parallel.duplicate import duplicate_of
 from parallel_moz.parallel.launcher import launched_tasks
+from parallel_moz.parallel.namespaces import adapt_running_mpi
 from parallel_moz.parallel.world import start_world
 from parallel_moz.parallel.yielding import is_oversubscribed, wait_politely
 from parallel_moz.support.errors import InputError, MozError
 
 T = TypeVar("T")
+_NOT_PICKLED = ("comm", "_duplicate")
 
 
 class Team:
-    """Collective operations on an mpi4py communicator, or on one process if `comm` is None."""
+    """Collective operations on an mpi4py communicator, or on one process if `comm` is None.
+
+    Making one is collective. Its own `comm` is a duplicate with the same ranks, so the caller's
+    messages and ours never meet.
+    """
 
     def __init__(self, comm: Any = None) -> None:
-        self.comm = comm
+        self._original = comm
+        comm = self.comm
         self.rank: int = 0 if comm is None else comm.Get_rank()
         self.size: int = 1 if comm is None else comm.Get_size()
+        if self.size > 1:
+            adapt_running_mpi()
         self.oversubscribed = self.size > 1 and is_oversubscribed(comm)
+
+    @cached_property
+    def comm(self) -> Any:
+        """The communicator for this package's own messages, or None."""
+        if self._original is None:
+            return None
+        self._duplicate = duplicate_of(self._original)
+        return self._duplicate.comm
+
+    def __getstate__(self) -> dict[str, Any]:
+        """A result can be pickled if the caller's communicator can. A duplicate never can."""
+        return {key: value for key, value in vars(self).items() if key not in _NOT_PICKLED}
 
     @classmethod
     def of(cls, comm: Any = None) -> Team:
@@ -39,9 +62,10 @@ class Team:
             return cls()
         if not has_mpi_extra():
             raise InputError(
-                "started on several ranks, but mpi4py and mpi4py-fft are not both installed: "
-                "install the extra, with pip install '.[mpi]' in the source folder, "
-                "or run without the launcher"
+                f"started {'on several ranks' if tasks else 'by an MPI launcher'}, but mpi4py and "
+                "mpi4py-fft are not both installed: install the extra, with pip install '.[mpi]' "
+                "in the source folder, or run without the launcher, or set MOZ_SINGLE=1 for "
+                "independent tasks"
             )
         return cls(start_world(tasks))
 

@@ -7,7 +7,13 @@ import time
 from collections.abc import Callable
 from typing import Any
 
-from parallel_moz.parallel.launcher import launched_rank, mismatch_cure, speaks_only_pmix
+from parallel_moz.parallel.launcher import (
+    launched_rank,
+    mismatch_cure,
+    ranks_on_this_node,
+    speaks_only_pmix,
+)
+from parallel_moz.parallel.namespaces import adapt_environment
 from parallel_moz.support.errors import InputError
 
 _PATIENCE = 3.0  # s for the other ranks to fail too
@@ -16,6 +22,8 @@ _ABORT_WAIT = 20.0  # s for another rank's abort to end this one
 
 # A copy of the world on which only ranks that have failed speak. None until MPI starts.
 _failures: Any = None
+# Whether this task has found a fault in the launch that the first task may be unable to see.
+_is_witness = False
 
 
 def library_name() -> str:
@@ -34,6 +42,7 @@ def _mismatch(fault: str) -> InputError:
 def _start_mpi() -> Any:
     import mpi4py
 
+    adapt_environment()
     # An MPICH without PMIx dies inside MPI_Init under such a launcher, so look before starting.
     is_wary = speaks_only_pmix() and "mpi4py.MPI" not in sys.modules
     if is_wary:
@@ -54,11 +63,20 @@ def _start_mpi() -> Any:
 
 
 def start_world(tasks: int | None) -> Any:
-    """MPI's world, which must hold the launcher's `tasks` if their number is known."""
-    global _failures
+    """MPI's world, which must hold the launcher's `tasks` if their number is known.
+
+    If it is not, the world must at least have room for this task and for those beside it.
+    """
+    global _failures, _is_witness
     world = _start_mpi()
     if tasks not in (None, world.size):
         raise _mismatch(f"the launcher started {tasks} tasks, but the MPI world has {world.size}")
+    least = max(launched_rank() + 1, ranks_on_this_node())
+    if tasks is None and world.size < least:
+        _is_witness = ranks_on_this_node() <= world.size
+        raise _mismatch(
+            f"the launcher started at least {least} tasks, but the MPI world has {world.size}"
+        )
     if _failures is None and world.size > 1:
         _failures = world.Dup()
     return world
@@ -79,7 +97,7 @@ def fail(report: Callable[[str], None], status: int) -> None:
     This returns if every rank has failed. If only some have, the lowest reports and aborts the job.
     """
     if _failures is None:
-        if launched_rank() == 0:
+        if launched_rank() == 0 or _is_witness:
             report("")
         else:
             time.sleep(1)  # a launcher may kill rank 0, unheard, when another rank exits first

@@ -53,6 +53,19 @@ def test_every_value_lands_in_its_place(team, path, shape):
         assert file.attrs["written"] == ("collectively" if together else "block by block")
 
 
+def test_mpi_io_is_avoided_where_locks_are_refused(team, path, result, monkeypatch):
+    def refuse(*arguments):
+        raise OSError(524, "Unknown error 524")
+
+    monkeypatch.setattr("parallel_moz.parallel.blocks.is_collective", lambda team: True)
+    monkeypatch.setattr("fcntl.lockf", refuse)
+    result.save(path)
+    slab = load_result(path, team)
+    with h5py.File(path, "r") as file:
+        assert file.attrs["written"] == "block by block"
+        assert np.array_equal(file["fields/moments"][:, *slab.slices], slab.moments)
+
+
 def test_a_result_is_read_whole_or_in_slabs(team, path, result):
     result.save(path)
     slab, whole = load_result(path, team), load_result(path)
