@@ -25,6 +25,7 @@ from parallel_moz.support.hdf5_files import reading
 
 FORMAT_VERSION = 1
 _KIND = "checkpoint"
+_BY_FILE = signal.NSIG  # stands for the stop file among the numbers of signals
 _log = logging.getLogger(__name__)
 
 
@@ -38,7 +39,8 @@ class Checkpoint:
     """A `StateStore` in a file. Every method is collective.
 
     It saves each converged stage, the current one every `interval` seconds, and the current one
-    when any rank holds a signal, after which it raises Interrupted.
+    when any rank holds a signal or the file that MOZ_STOP_FILE names exists, after which it raises
+    Interrupted. The file is for containers, whose helper processes a signal may kill.
     """
 
     def __init__(
@@ -46,6 +48,7 @@ class Checkpoint:
     ) -> None:
         self.path, self.team, self.interval = path, team, interval
         self._name, self._inputs = name, inputs
+        self._stop_file = os.environ.get("MOZ_STOP_FILE", "")
         #: If set, its multiplier is saved and restored with γ.
         self.constraint: NumberConstraint | None = None
         #: The stages that were taken from the file.
@@ -88,7 +91,7 @@ class Checkpoint:
     def update(self, stage: str, grid: Grid, reaction: np.ndarray, converged: bool) -> None:
         self._unsaved += not converged
         due = time.monotonic() - self._saved_at >= self.interval
-        stop, due = self.team.max([signals.pending(), due])
+        stop, due = self.team.max([self._stop_request(), due])
         is_news = self._unsaved > 0 or (converged and not self._is_converged(stage))
         if is_news and (stop or due or converged):
             try:
@@ -105,19 +108,28 @@ class Checkpoint:
 
     def stop_if_signalled(self) -> None:
         """Obey a signal that came before the first step."""
-        if stop := self.team.max(signals.pending()):
+        if stop := self.team.max(self._stop_request()):
             if not self._stages:
                 self._write({}, {})
             raise self._interruption(int(stop))
+
+    def _stop_request(self) -> int:
+        if self.team.rank == 0 and os.path.exists(self._stop_file):
+            return _BY_FILE
+        return signals.pending()
 
     def _is_converged(self, stage: str) -> bool:
         return self._stages.get(stage, {}).get("converged", False)
 
     def _interruption(self, number: int) -> Interrupted:
         signals.forget()
+        if number == _BY_FILE:
+            cause, first = f"the file {self._stop_file}", "remove that file, and "
+        else:
+            cause, first = signal.Signals(number).name, ""
         return Interrupted(
-            f"stopped by {signal.Signals(number).name}, with the checkpoint {self.path} written: "
-            "run the same command to resume"
+            f"stopped by {cause}, with the checkpoint {self.path} written: "
+            f"{first}run the same command to resume"
         )
 
     def _save(self, stage: str, grid: Grid, reaction: np.ndarray, converged: bool) -> None:
