@@ -1,6 +1,13 @@
 """The FFTW that mpi4py-fft is linked to, for plans that the compiled kernels run themselves.
 
-It is loaded without importing mpi4py-fft, which would start MPI even on one rank.
+mpi4py-fft has no public way to hand a plan to C, so its extension file is opened as a shared
+library, and the loader finds FFTW's functions among that file's dependencies. The name of the file
+is private to mpi4py-fft: tests/test_fftw.py fails, and says so, if it changes, and solves then use
+the slower public interface of pencils.py.
+
+Linking the kernels to FFTW would be plainer, but would make FFTW and its licence a condition of
+every installation, and could bring a second FFTW into the process. This way also avoids importing
+mpi4py-fft, which would start MPI even on one rank.
 """
 
 from __future__ import annotations
@@ -48,6 +55,15 @@ def library(dtype: np.dtype) -> SimpleNamespace | None:
     functions["plan_guru_dft"].restype = _POINTER
     functions["init_threads"]()  # it drops all wisdom the first time, so it must come before any
     return SimpleNamespace(**functions)
+
+
+def has_public_plans(dtype: np.dtype) -> bool:
+    """Whether mpi4py-fft itself can transform this real type. Asking it starts MPI."""
+    try:
+        from mpi4py_fft.fftw import get_fftw_lib
+    except (ImportError, RuntimeError):  # mpi4py may find no MPI library
+        return False
+    return get_fftw_lib(dtype) is not None
 
 
 def plan_lines(fftw: SimpleNamespace, length: int, sign: int, arrays: np.ndarray) -> int:

@@ -6,6 +6,7 @@ from typing import Protocol
 
 import numpy as np
 
+from parallel_moz import native
 from parallel_moz.grid import fftw
 from parallel_moz.grid.band import Band, BandBlock
 from parallel_moz.parallel.team import Team, has_mpi_extra
@@ -62,6 +63,34 @@ class ScipyTransform:
         pass
 
 
+class WidenedTransform:
+    """Single-precision arrays, passed one moment at a time through a double-precision transform."""
+
+    def __init__(self, double: Transform) -> None:
+        self._double, self.name, self.real_slices = double, double.name, double.real_slices
+        self.wavevectors = double.wavevectors.astype(np.float32)
+        shape = (1, *(part.stop - part.start for part in self.real_slices))
+        self._field = native.aligned_zeros(shape, np.dtype(float))
+        self._spectrum = native.aligned_zeros((1, self.wavevectors.shape[1]), np.dtype(complex))
+
+    def forward(self, fields: np.ndarray, spectra: np.ndarray, scales: np.ndarray) -> None:
+        for field, spectrum in zip(fields, spectra, strict=True):
+            self._field[0] = field
+            self._double.forward(self._field, self._spectrum, scales)
+            with np.errstate(over="ignore"):  # the solver expects a wild step to give inf
+                spectrum[...] = self._spectrum[0]
+
+    def backward(self, spectra: np.ndarray, fields: np.ndarray, scales: np.ndarray) -> None:
+        for field, spectrum in zip(fields, spectra, strict=True):
+            self._spectrum[0] = spectrum
+            self._double.backward(self._spectrum, self._field, scales)
+            with np.errstate(over="ignore"):
+                field[...] = self._field[0]
+
+    def close(self) -> None:
+        self._double.close()
+
+
 def make_transform(
     backend: str,
     band: Band,
@@ -79,11 +108,32 @@ def make_transform(
         raise InputError(
             "the FFTW back end needs mpi4py-fft: run pip install '.[mpi]' in the source folder"
         )
-    library = fftw.library(dtype)
-    if process_grid[1] == 1 and all(team.gather(library is not None)) and library:
-        from parallel_moz.grid.slabs import SlabTransform
+    if transform := _fftw_transform(band, dtype, threads, team, process_grid):
+        return transform
+    if backend == "auto" and team.size == 1:
+        return ScipyTransform(band, dtype, threads)
+    raise InputError(
+        "mpi4py-fft cannot load FFTW in double precision: load the FFTW module that it was built "
+        "with, or reinstall it, or run on one rank with --backend scipy"
+    )
 
-        return SlabTransform(band, dtype, threads, team, library)
-    from parallel_moz.grid.pencils import PencilTransform
 
-    return PencilTransform(band, dtype, threads, team, process_grid)
+def _fftw_transform(
+    band: Band, dtype: np.dtype, threads: int, team: Team, process_grid: tuple[int, int]
+) -> Transform | None:
+    """Slabs if possible, else pencils; in double precision if some rank's FFTW has no other."""
+    precisions = dict.fromkeys([dtype, np.dtype(float)])
+    for precision in precisions if process_grid[1] == 1 else ():
+        library = fftw.library(precision)
+        if all(team.gather(library is not None)) and library:
+            from parallel_moz.grid.slabs import SlabTransform
+
+            slabs = SlabTransform(band, precision, threads, team, library)
+            return slabs if precision == dtype else WidenedTransform(slabs)
+    for precision in precisions:
+        if all(team.gather(fftw.has_public_plans(precision))):
+            from parallel_moz.grid.pencils import PencilTransform
+
+            pencils = PencilTransform(band, precision, threads, team, process_grid)
+            return pencils if precision == dtype else WidenedTransform(pencils)
+    return None

@@ -105,6 +105,30 @@ def test_pencils_stand_in_when_fftw_cannot_be_called_directly(monkeypatch):
     assert smoothed[1] == pytest.approx(smoothed[0])
 
 
+@pytest.mark.parametrize("layout", ["slabs", "pencils"])
+def test_double_precision_stands_in_where_one_rank_lacks_single(layout, monkeypatch):
+    from mpi4py import MPI
+
+    from parallel_moz.grid import fftw
+    from parallel_moz.grid.transforms import WidenedTransform
+
+    comm, whole, library = MPI.COMM_WORLD, whole_field(2), fftw.library
+    ranks = (comm.size, 1) if layout == "slabs" else (1, comm.size)
+    smoothed = []
+    for is_missing in (False, True):
+        if is_missing and comm.rank == comm.size - 1:
+            monkeypatch.setattr(
+                fftw, "library", lambda kind: library(kind) if kind == "d" else None
+            )
+            monkeypatch.setattr(fftw, "has_public_plans", lambda kind: kind == "d")
+        with Grid(SHAPE, LENGTHS, dtype=np.float32, comm=comm, process_grid=ranks) as grid:
+            assert isinstance(grid.transform, WidenedTransform) == is_missing
+            spectrum = grid.forward(local(grid, whole))
+            spectrum *= np.exp(-(grid.wavenumbers**2) / 8 + 1j * grid.wavevectors[0])
+            smoothed.append(grid.backward(spectrum))
+    assert smoothed[1] == pytest.approx(smoothed[0], abs=1e-5)
+
+
 def test_an_output_that_cannot_be_filled_in_place_is_refused(grid):
     with pytest.raises(ValueError, match="contiguous"):
         grid.backward(grid.spectrum(2), grid.field(4)[::2])
