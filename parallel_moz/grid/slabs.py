@@ -11,15 +11,14 @@ from types import SimpleNamespace
 import numpy as np
 
 from parallel_moz import native
-from parallel_moz.grid.band import Band, unroll
+from parallel_moz.grid.band import Band
 from parallel_moz.grid.fftw import plan_lines
 from parallel_moz.grid.layout import blocks
+from parallel_moz.grid.slab_tables import BATCH, TILE, deal_lines, odd_multiple
 from parallel_moz.grid.wisdom import remembered_plans
 from parallel_moz.parallel.exchange import Exchange
 from parallel_moz.parallel.team import Team
 
-# As in native/slab.cpp: the lines in one call of FFTW, and those that leave the boxes together.
-_BATCH, _TILE = 8, 32
 _THREAD_POINTS = 50_000  # fewer are done sooner than a thread wakes
 
 
@@ -31,20 +30,15 @@ class _Slab(ctypes.Structure):
         ("plans", ctypes.c_void_p * 6),
         *((name, ctypes.c_int64 * 3) for name in ("size", "pitch")),
         *((name, ctypes.c_int64) for name in ("planes", "depth", "width")),
-        *((name, ctypes.c_void_p) for name in ("owner", "batches", "quads", "reach")),
+        *((name, ctypes.c_void_p) for name in ("owners", "batches", "quads", "lines")),
     )
-
-
-def _odd_multiple(least: int, unit: int) -> int:
-    """As a stride, it spreads over all the sets of a cache."""
-    return (-(-least // unit) | 1) * unit
 
 
 def _plan_both_ways(
     fftw: SimpleNamespace, length: int, pitch: int, dtype: np.dtype, writer: bool
 ) -> list[int]:
     """Plans are kept by length, so a grid of a new shape seldom needs new ones."""
-    arrays = native.aligned_zeros((2, _BATCH, pitch), np.result_type(dtype, np.complex64))
+    arrays = native.aligned_zeros((2, BATCH, pitch), np.result_type(dtype, np.complex64))
     with remembered_plans(dtype, f"lines-{length}", writer):
         return [plan_lines(fftw, length, sign, arrays) for sign in (-1, 1)]
 
@@ -56,6 +50,8 @@ class SlabTransform:
     several ranks copy no more than one does. Lines that miss the band, over a fifth of them, are
     neither sent nor transformed. The others are dealt to the ranks like cards, in quads of four
     neighbours along k_y. While one moment is on its way, the next is transformed.
+
+    The head of native/slab.cpp shows the layouts on the way, and `SlabTables` the indices.
     """
 
     name = "fftw"
@@ -68,14 +64,17 @@ class SlabTransform:
         self.real_slices: tuple[slice, ...] = (cuts[team.rank], slice(0, ny), slice(0, nz))
         threads = max(1, min(threads, nx * ny * nz // (team.size * _THREAD_POINTS)))
         self._dtype, self._pool = dtype, ThreadPoolExecutor(threads) if threads > 1 else None
-        pitch = [_odd_multiple(size, 4) for size in band.shape]
-        depth, width, tables = self._deal(band, pitch[1], team)
+        pitch = [odd_multiple(size, 4) for size in band.shape]
         planes = np.array([cut.stop - cut.start for cut in cuts])
-        self._tables = [np.ascontiguousarray(t, np.int64) for t in (np.c_[unroll(planes)], *tables)]
+        tables = self._tables = deal_lines(band, pitch[1], planes, team.rank, dtype)
+        self.wavevectors, width = tables.wavevectors, tables.width
 
+        # Going forward, a rank sends its own planes to each rank, and receives each rank's planes.
+        # Rank 0 has the most.
         self._counts = [planes[team.rank] * width] * team.size, list(planes * width)
         self._exchange = Exchange(team.comm, planes[0] * width, spectral, team.oversubscribed)
-        room = (_TILE + _BATCH + 1) * max(*pitch, _TILE) + pitch[2] * _odd_multiple(ny, _BATCH)
+        # `Scratch` of slab.cpp: a tile, a batch and one more of the longest lines, and a plane.
+        room = (TILE + BATCH + 1) * max(*pitch, TILE) + pitch[2] * odd_multiple(ny, BATCH)
         self._scratch = [native.aligned_zeros((room,), spectral) for _ in range(threads)]
         pairs = [
             _plan_both_ways(fftw, size, apart, dtype, team.rank == 0)
@@ -87,35 +86,14 @@ class SlabTransform:
         self._slab = _Slab(
             ctypes.cast(fftw.execute_dft, ctypes.c_void_p),
             *map(tuple, (plans, band.shape, pitch)),
-            *(planes[team.rank], depth, width),
-            *map(native.address, self._tables),
+            *(planes[team.rank], tables.depth, width),
+            *map(native.address, (tables.owners, tables.batches, tables.quads, tables.lines)),
         )
-        halves = {"planes": (planes[team.rank] + 1) // 2, "lines": len(tables[-1]) // _BATCH}
+        halves = {"planes": (planes[team.rank] + 1) // 2, "lines": len(tables.lines) // BATCH}
         self._halves = {
             forward: [self._share(f"slab_{name}", halves[name], forward) for name in order]
             for forward, order in ((True, ("planes", "lines")), (False, ("lines", "planes")))
         }
-
-    def _deal(self, band: Band, pitch: int, team: Team) -> tuple[int, int, list[np.ndarray]]:
-        """Set the wavevectors. Return `Slab`'s depth and width, and its last three tables."""
-        (kx, ky, kz), (nx, ny, _) = band.k, band.shape
-        reach = np.pad(band.reach(abs(kx[: nx // 2 + 1]), kz, ky), [(0, 0), (0, -ny % 4)])
-        reach = reach.reshape(len(kz), -1, 4)
-        z, quad = np.nonzero(reach.any(axis=2))
-        depth, half = int(z.max(initial=0)) + 1, _BATCH // 2
-        place, rank = np.divmod(np.arange(len(z)), team.size)
-        quads = np.c_[z % half * pitch + 4 * quad, rank, 4 * place]
-        batches = np.searchsorted(z, np.arange(0, depth + half, half))
-        width = _odd_multiple(4 * -(-len(z) // team.size), _BATCH)
-
-        z, quad = z[rank == team.rank], quad[rank == team.rank]
-        own = reach[z, quad].ravel()
-        z, y, waves = np.repeat(z, 4), (4 * quad[:, None] + range(4)).ravel(), 2 * own - (own > 0)
-        line, x = unroll(waves)
-        x = np.where(x < own[line], x, x - waves[line])
-        self.wavevectors = np.array([kx[x], ky[y[line]], kz[z[line]]], self._dtype)
-        lines = np.pad(np.c_[own, waves.cumsum() - waves, z > 0], [(0, -len(own) % _BATCH), (0, 0)])
-        return depth, width, [batches, quads, lines]
 
     def _share(self, kernel: str, count: int, forward: bool) -> Callable[..., object]:
         """A kernel over `count` pairs of planes or batches of lines, shared among the threads."""

@@ -3,6 +3,19 @@
 // FFTW is twice as fast on contiguous complex lines as on real or strided ones. So two real planes
 // travel as one complex plane, and each step copies a BATCH of lines into the first-level cache,
 // has FFTW transform them there, and moves them on.
+//
+// The forward transform passes through four layouts, and the backward one retraces them. All
+// offsets count complex values, except in the field.
+//
+//   field     (x, y, z)     real; this rank's x, numbered from 0       (x ny + y) nz + z
+//     along_z
+//   plane     (k_z, y)      planes x and x + 1, as A + iB              k_z plane_pitch + y
+//     along_y
+//   box       (x, line)     a line is one (k_z, k_y) of the receiver   x width + line
+//     the all-to-all, after which box r holds rank r's x; then `lines`
+//   spectrum  (line, k_x)   k_x = 0, 1 ... n - 1, and 1 - n ... -1     lines[line].start + i
+//
+// The tables of `Slab` are built, and explained, in grid/slab_tables.py.
 #include "vector.h"
 
 namespace {
@@ -12,7 +25,22 @@ template <class T> struct Complex {
     T re, im;
 };
 
-// It mirrors `_Slab` in grid/slabs.py.
+struct Owner {
+    int64_t rank, row;  // who holds a plane, and its row in the boxes that its holder fills
+};
+// Four lines along x that are neighbours in k_y.
+struct Quad {
+    int64_t offset;        // of its first value, in a batch of lines along y
+    int64_t rank, column;  // who transforms it along x, and its first column in the boxes to that rank
+};
+struct Line {
+    int64_t reach;     // it carries the k_x of fewer steps than this, of both signs
+    int64_t start;     // of those values in the spectrum
+    int64_t is_above;  // whether k_z > 0, which picks the scale
+};
+
+// It mirrors `_Slab` in grid/slabs.py. On macOS int64_t is not long, so a template such as
+// `smaller` that is given one of these numbers has to be told its type.
 struct Slab {
     void (*execute)(void *plan, void *in, void *out);
     void *plans[2][3];       // forward and backward, for each axis
@@ -20,11 +48,10 @@ struct Slab {
     int64_t pitch[3];        // between lines in the scratch: at least `size`, and a multiple of 4
     int64_t planes, depth;   // this rank's values of x, and the values of k_z in the band
     int64_t width;           // of a plane's row in any box
-    const int64_t *owner;    // for each x, the rank that holds it and its place there
+    const Owner *owners;     // for each x of the whole grid
     const int64_t *batches;  // where each batch of k_z starts among the quads
-    const int64_t *quads;    // four lines along x: their place in a batch, their rank, their place there
-    const int64_t *reach;    // for each line here: it carries |k_x| < reach steps; its start in the
-                             // spectrum; and whether k_z > 0
+    const Quad *quads;       // of all ranks, in order of k_z
+    const Line *lines;       // of this rank
 };
 
 // out[i][column + j] = in[j][row + i], for i and j below 4.
@@ -70,8 +97,9 @@ template <class T> struct Scratch {
     long plane_pitch;
     Scratch(const Slab &s, Complex<T> *memory)
     {
-        const long longest = larger(larger(s.pitch[0], s.pitch[1]), larger(s.pitch[2], TILE));
+        const long longest = larger<long>(larger(s.pitch[0], s.pitch[1]), larger<long>(s.pitch[2], TILE));
         in = memory, out = in + TILE * longest, spare = out + BATCH * longest, plane = spare + longest;
+        // An odd number of batches, as `odd_multiple` gives in grid/slab_tables.py.
         plane_pitch = ((s.size[1] + BATCH - 1) / BATCH | 1) * BATCH;
     }
 };
@@ -83,6 +111,7 @@ void along_z(const Slab &s, const Scratch<T> &w, T *first, T *second)
     const long ny = s.size[1], nz = s.size[2], pitch = s.pitch[2];
     for (long y = 0; y < ny; y += BATCH) {
         const long count = smaller(BATCH, ny - y);
+        // The batch to fetch meanwhile: the next of this plane, or the first of the next pair.
         const long ahead = y + BATCH < ny ? (y + BATCH) * nz : 2 * ny * nz;
         fetch_bytes(first + ahead, BATCH * nz * sizeof(T));
         if (Forward)
@@ -94,6 +123,8 @@ void along_z(const Slab &s, const Scratch<T> &w, T *first, T *second)
                 else for (long z = 0; z < nz; z++) line[2 * z] = a[z], line[2 * z + 1] = 0;
             }
         if (Forward) s.execute(s.plans[0][2], w.in, w.out);
+        // Value k of line r is row k, column y + r of the plane. The last turn may pass nz and ny:
+        // the pitches leave room for that, and what lands there is never used.
         for (long k = 0; k < nz; k += 4) {
             Complex<T> *row = w.plane + k * w.plane_pitch;
             Complex<T> *const rows[4] = {row, row + w.plane_pitch, row + 2 * w.plane_pitch, row + 3 * w.plane_pitch};
@@ -112,7 +143,8 @@ void along_z(const Slab &s, const Scratch<T> &w, T *first, T *second)
 }
 
 // The scratch plane holds A + iB, where A and B are the transforms of real planes. From its rows
-// k_z and -k_z, these are 2A and 2B.
+// k_z and -k_z, these are 2A and 2B: as A(-k) = conj A(k), 2A = plus + conj minus, and
+// 2B = -i (plus - conj minus). `lines` takes the factor of 2 out again, and `merge` is the inverse.
 template <class T>
 INLINE void separate(long count, const T *__restrict plus, const T *__restrict minus,
                      T *__restrict a, T *__restrict b)
@@ -143,8 +175,9 @@ void along_y(const Slab &s, const Scratch<T> &w, Complex<T> *const *boxes, long 
     const auto row = [&](long k) { return (T *)(w.plane + k * w.plane_pitch); };
     Complex<T> *const lines = Forward ? w.out : w.in;
     for (long k = 0; k < s.depth; k += HALF) {
-        const long count = smaller(HALF, s.depth - k);
+        const long count = smaller<long>(HALF, s.depth - k);
         if (Forward) {
+            // FFTW keeps -k_z in row nz - k_z, and k_z = 0 is its own mirror image.
             for (long r = 0; r < count; r++)
                 separate(ny, row(k + r), row(k + r ? nz - k - r : 0), (T *)(w.in + r * pitch),
                          (T *)(w.in + (r + HALF) * pitch));
@@ -152,22 +185,24 @@ void along_y(const Slab &s, const Scratch<T> &w, Complex<T> *const *boxes, long 
         } else {
             memset(lines, 0, BATCH * pitch * 2 * sizeof(T));
         }
-        const int64_t *quad = s.quads + 3 * s.batches[k / HALF], *end = s.quads + 3 * s.batches[k / HALF + 1];
-        for (; quad < end; quad += 3)
+        const Quad *quad = s.quads + s.batches[k / HALF], *end = s.quads + s.batches[k / HALF + 1];
+        for (; quad < end; quad++)
             for (int second = 0; second <= is_pair; second++) {
-                Complex<T> *here = lines + second * HALF * pitch + quad[0];
-                Complex<T> *there = boxes[quad[1]] + (x + second) * width + quad[2];
-                __builtin_prefetch(there + 2 * width, 0, 2);
-                copy_full<8, T>(Forward ? there : here, Forward ? here : there);
+                Complex<T> *here = lines + second * HALF * pitch + quad->offset;
+                Complex<T> *there = boxes[quad->rank] + (x + second) * width + quad->column;
+                __builtin_prefetch(there + 2 * width, 0, 2);  // for the next pair of planes
+                copy_full<8, T>(Forward ? there : here, Forward ? here : there);  // 4 complex values
             }
         if (Forward) continue;
         s.execute(s.plans[1][1], w.in, w.out);
         for (long r = 0; r < count; r++) {
             const Complex<T> *a = w.out + r * pitch, *b = a + HALF * pitch;
+            // At k_z = 0 only the real parts belong to a real field.
             if (k + r) merge(ny, (T *)a, (T *)b, row(k + r), row(nz - k - r));
             else for (long y = 0; y < ny; y++) w.plane[y] = {a[y].re, b[y].re};
         }
     }
+    // The rows from `depth` to nz - `depth` are the k_z of either sign beyond the band.
     if (!Forward) memset(row(s.depth), 0, (nz - 2 * s.depth + 1) * w.plane_pitch * 2 * sizeof(T));
 }
 
@@ -192,6 +227,7 @@ template <class T> INLINE void scaled(long count, T scale, const Complex<T> *fro
 }
 
 // Along x, between the boxes and the spectrum, for the batches of lines from `first` to `last`.
+// A line is a column of the boxes, so a TILE of neighbouring columns is turned into rows at once.
 template <class T, bool Forward>
 void lines(const Slab &s, long first, long last, const Scratch<T> &w, Complex<T> *const *boxes,
            const double *scales, Complex<T> *spectrum)
@@ -199,8 +235,9 @@ void lines(const Slab &s, long first, long last, const Scratch<T> &w, Complex<T>
     const long nx = s.size[0], pitch = s.pitch[0];
     for (long start = first * BATCH; start < last * BATCH; start += TILE) {
         const long count = smaller(TILE, last * BATCH - start);
+        // The tile's part of plane x. Turns take four planes, so those past the last are a dummy.
         const auto row = [&](long x) {
-            return x < nx ? boxes[s.owner[2 * x]] + s.owner[2 * x + 1] * s.width + start : w.spare;
+            return x < nx ? boxes[s.owners[x].rank] + s.owners[x].row * s.width + start : w.spare;
         };
         const auto turn_tile = [&] {
             for (long x = 0; x < nx; x += 4) {
@@ -211,14 +248,16 @@ void lines(const Slab &s, long first, long last, const Scratch<T> &w, Complex<T>
         if (Forward) turn_tile();
         for (long batch = 0; batch < count; batch += BATCH) {
             Complex<T> *const tile = w.in + batch * pitch;
-            const int64_t *reach = s.reach + 3 * (start + batch);
+            const Line *own = s.lines + start + batch;
             if (Forward) s.execute(s.plans[0][0], tile, w.out);
-            for (long r = 0; r < BATCH; r++, reach += 3) {
+            for (long r = 0; r < BATCH; r++, own++) {
+                // Each line fetches its share of the planes of the next tile.
                 for (long x = (batch + r) * nx / TILE; x < (batch + r + 1) * nx / TILE; x++)
                     fetch_bytes(row(x) + TILE, TILE * 2 * sizeof(T));
-                const long n = reach[0], negative = larger(n - 1, 0L);
-                Complex<T> *line = w.out + r * pitch, *waves = spectrum + reach[1];
-                const T scale = scales[reach[2]];
+                // The band is the line's first n values, k_x >= 0, and its last n - 1.
+                const long n = own->reach, negative = larger(n - 1, 0L);
+                Complex<T> *line = w.out + r * pitch, *waves = spectrum + own->start;
+                const T scale = scales[own->is_above];
                 if (Forward) {
                     scaled<T>(n, scale / 2, line, waves);
                     scaled<T>(negative, scale / 2, line + nx - negative, waves + n);
