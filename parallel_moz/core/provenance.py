@@ -16,6 +16,7 @@ import h5py
 import numpy as np
 
 from parallel_moz import __version__
+from parallel_moz.native.builds import chosen_build
 from parallel_moz.parallel.world import library_name
 from parallel_moz.readers import formats
 from parallel_moz.solute.model import Solute
@@ -76,11 +77,12 @@ def describe_arguments(arguments: Mapping[str, Any]) -> dict[str, Any]:
 
 
 def versions() -> dict[str, str]:
-    """The versions of this package, of Python, and of the libraries that are loaded."""
+    """The versions of this package, Python and the loaded libraries, and the kernels' build."""
     found = {"parallel-moz": __version__, "python": sys.version.split()[0]}
     for name in filter(sys.modules.get, _LIBRARIES):
         found[name] = str(getattr(sys.modules[name], "__version__", "unknown"))
     found["hdf5"] = h5py.version.hdf5_version + (" with MPI" if h5py.get_config().mpi else "")
+    found["kernels"] = chosen_build()
     return found | ({"mpi": library_name()} if "mpi4py.MPI" in sys.modules else {})
 
 

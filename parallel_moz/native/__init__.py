@@ -1,32 +1,20 @@
 """The compiled inner loops, and the one way to call them.
 
-They are built twice, for any processor and for AVX2, so one installation serves a mixed cluster.
+They are built for several kinds of processor, and builds.py chooses among those.
 """
 
 from __future__ import annotations
 
 import ctypes
 import math
-import sysconfig
 from collections.abc import Callable, Sized
 from functools import cache, partial
-from pathlib import Path
 
 import numpy as np
 from numpy.typing import ArrayLike, DTypeLike
 
+from parallel_moz.native.builds import library
 from parallel_moz.native.signatures import Parameter, parameters_of
-from parallel_moz.support.errors import InputError
-
-
-@cache
-def _library() -> ctypes.CDLL:
-    suffix = sysconfig.get_config_var("EXT_SUFFIX")
-    portable, fast = (Path(__file__).with_name(name + suffix) for name in ("_portable", "_avx2"))
-    if not portable.exists():
-        raise InputError("the compiled kernels are missing: install the package with pip")
-    library = ctypes.CDLL(str(portable))
-    return ctypes.CDLL(str(fast)) if library.has_avx2() and fast.exists() else library
 
 
 def aligned_zeros(shape: tuple[int, ...], dtype: np.dtype) -> np.ndarray:
@@ -57,7 +45,7 @@ def _kernel(name: str, dtype: np.dtype) -> tuple[Callable[..., float], tuple[Par
         raise TypeError(f"the compiled kernels have single and double precision, not {dtype}")
     real = np.dtype(dtype.char.lower())
     parameters = parameters_of(name, real)
-    function = getattr(_library(), f"{name}_f{8 * real.itemsize}")
+    function = getattr(library(), f"{name}_f{8 * real.itemsize}")
     function.restype, function.argtypes = ctypes.c_double, [one.ctype for one in parameters]
     return function, parameters
 

@@ -3,7 +3,8 @@
 #include "vector.h"
 
 namespace {
-constexpr int WIDE = 4;
+// Vectors in a block. Its bytes are the same in every build, as a large basis fills the stack.
+constexpr int WIDE = 128 / VECTOR_BYTES;
 
 template <class T> struct Block {
     Vector<T> re[WIDE], im[WIDE];

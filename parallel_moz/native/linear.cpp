@@ -88,12 +88,3 @@ void move_band(long count, const int64_t *runs, T first, T rest, T *buffer, T *p
         return move_band<T, false>(count, runs, first, rest, buffer, packed), 0;                   \
     }
 BOTH_PRECISIONS(DEFINE)
-
-EXPORT int has_avx2()
-{
-#ifdef __x86_64__
-    return __builtin_cpu_supports("avx2") && __builtin_cpu_supports("fma");
-#else
-    return 0;
-#endif
-}

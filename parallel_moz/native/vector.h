@@ -12,23 +12,34 @@
 // DEFINE(suffix, T) is expanded once for float and once for double.
 #define BOTH_PRECISIONS(DEFINE) DEFINE(f32, float) DEFINE(f64, double)
 
+// A kernel must take the number of lanes from Lanes<T>::count, as it differs among the builds.
+#ifdef __AVX512F__
+constexpr int VECTOR_BYTES = 64;
+constexpr __mmask16 EVERY_LANE = 0xFFFF;  // without a mask, GCC 12's intrinsics give false warnings
+#else
+constexpr int VECTOR_BYTES = 32;
+#endif
+
 template <class T> struct Lanes;
 template <> struct Lanes<float> {
-    typedef float Real __attribute__((vector_size(32)));
-    typedef int32_t Integer __attribute__((vector_size(32)));
-    static constexpr int count = 8, mantissa = 23;
+    typedef float Real __attribute__((vector_size(VECTOR_BYTES)));
+    typedef int32_t Integer __attribute__((vector_size(VECTOR_BYTES)));
+    static constexpr int count = VECTOR_BYTES / 4, mantissa = 23;
 };
 template <> struct Lanes<double> {
-    typedef double Real __attribute__((vector_size(32)));
-    typedef int64_t Integer __attribute__((vector_size(32)));
-    static constexpr int count = 4, mantissa = 52;
+    typedef double Real __attribute__((vector_size(VECTOR_BYTES)));
+    typedef int64_t Integer __attribute__((vector_size(VECTOR_BYTES)));
+    static constexpr int count = VECTOR_BYTES / 8, mantissa = 52;
 };
 template <class T> using Vector = typename Lanes<T>::Real;
 
 template <class T> INLINE Vector<T> splat(T value) { return value - Vector<T>{}; }
 template <class V> INLINE V smaller(V a, V b) { return a < b ? a : b; }
 template <class V> INLINE V larger(V a, V b) { return a > b ? a : b; }
-#ifdef __AVX__  // beside a constant, GCC would compare and blend
+#if defined(__AVX512F__)  // beside a constant, GCC would compare and blend
+INLINE Vector<float> smaller(Vector<float> a, Vector<float> b) { return _mm512_maskz_min_ps(EVERY_LANE, a, b); }
+INLINE Vector<float> larger(Vector<float> a, Vector<float> b) { return _mm512_maskz_max_ps(EVERY_LANE, a, b); }
+#elif defined(__AVX__)
 INLINE Vector<float> smaller(Vector<float> a, Vector<float> b) { return _mm256_min_ps(a, b); }
 INLINE Vector<float> larger(Vector<float> a, Vector<float> b) { return _mm256_max_ps(a, b); }
 #endif
@@ -37,8 +48,12 @@ INLINE Vector<float> larger(Vector<float> a, Vector<float> b) { return _mm256_ma
 // It moves whole vectors: memcpy moves halves, which a load of the whole would have to wait for.
 template <int Full, class T> INLINE void copy_full(void *to, const void *from)
 {
-    typedef float Loose __attribute__((vector_size(32), aligned(4)));
-    UNROLL for (int i = 0; i < Full / Lanes<T>::count; i++) ((Loose *)to)[i] = ((const Loose *)from)[i];
+    typedef float Loose __attribute__((vector_size(VECTOR_BYTES), aligned(4)));
+    typedef float Short __attribute__((vector_size(32), aligned(4)));
+    constexpr int bytes = Full * sizeof(T), whole = bytes / VECTOR_BYTES;
+    static_assert(bytes % 32 == 0, "a block is a multiple of 32 bytes");
+    UNROLL for (int i = 0; i < whole; i++) ((Loose *)to)[i] = ((const Loose *)from)[i];
+    if (bytes % VECTOR_BYTES) ((Short *)to)[bytes / 32 - 1] = ((const Short *)from)[bytes / 32 - 1];
 }
 template <int Full, class T> INLINE void copy_in(void *to, const T *from, long count)
 {
@@ -54,7 +69,7 @@ template <int Full, class T> INLINE void copy_out(T *to, const void *from, long 
 // Ask for N vectors to be brought to the second-level cache. Any address is safe.
 template <int N> INLINE void fetch(const void *at)
 {
-    UNROLL for (int i = 0; i < N; i += 2) __builtin_prefetch((const char *)at + 32 * i, 0, 2);
+    UNROLL for (int i = 0; i < N * VECTOR_BYTES; i += 64) __builtin_prefetch((const char *)at + i, 0, 2);
 }
 
 // Whether any lane of N vectors is above `limit` >= 0, and x held above `floor` < 0.
@@ -67,7 +82,19 @@ template <class T, int N> INLINE bool any_above(const Vector<T> *x, Vector<T> li
     return any;
 }
 template <class V> INLINE V floored(V x, V floor) { return larger(x, floor); }
-#ifdef __AVX2__  // floats order as their bits do, and integer steps leave the multipliers free
+#if defined(__AVX512F__)  // floats order as their bits do, and integer steps leave the multipliers free
+template <> inline bool any_above<float, 4>(const Vector<float> *x, Vector<float> limit)
+{
+    const __m512i *bits = (const __m512i *)x;
+    const __m512i a = _mm512_maskz_max_epi32(EVERY_LANE, bits[0], bits[1]);
+    const __m512i b = _mm512_maskz_max_epi32(EVERY_LANE, bits[2], bits[3]);
+    return _mm512_cmpgt_epi32_mask(_mm512_maskz_max_epi32(EVERY_LANE, a, b), (__m512i)limit);
+}
+INLINE Vector<float> floored(Vector<float> x, Vector<float> floor)
+{
+    return (Vector<float>)_mm512_maskz_min_epu32(EVERY_LANE, (__m512i)x, (__m512i)floor);
+}
+#elif defined(__AVX2__)
 template <> inline bool any_above<float, 4>(const Vector<float> *x, Vector<float> limit)
 {
     const __m256i *bits = (const __m256i *)x;

@@ -14,6 +14,7 @@ from typing import Any
 import numpy as np
 
 from parallel_moz import native
+from parallel_moz.native.builds import memory_fence
 from parallel_moz.parallel.yielding import wait_politely
 
 _FOLDER = "/dev/shm"
@@ -76,6 +77,9 @@ class Exchange:
     def send(self, sent: Sequence[int], received: Sequence[int]) -> None:
         """The arguments count the values for each rank, and from it. One's own stay in place."""
         if self._is_shared:
+            # MPI orders its own messages, not our memory. On ARM, a peer could otherwise pass the
+            # barrier and still read old values, or overwrite a box that this rank is reading.
+            memory_fence()
             self._request = self._comm.Ibarrier()
         elif self.peers:
             ranks = np.arange(len(sent))
@@ -90,6 +94,8 @@ class Exchange:
             wait_politely(self._request)
         elif self.peers:
             self._request.Wait()
+        if self._is_shared:
+            memory_fence()
 
 
 def _shared_arrays(comm: Any, shape: tuple[int, ...], dtype: np.dtype) -> list[np.ndarray] | None:

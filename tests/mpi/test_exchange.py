@@ -1,6 +1,7 @@
 """The all-to-all gives the same blocks by either route, and leaves no file behind."""
 
 import time
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -79,3 +80,22 @@ def test_a_rank_may_fill_its_boxes_though_its_peers_need_smaller_ones():
         exchange.wait()
         for rank, length in enumerate(lengths):
             assert (exchange.inbox(rank)[:length] == np.arange(length) + turn).all()
+
+
+def test_shared_boxes_are_fenced_on_both_sides_of_the_barrier(monkeypatch):
+    """x86 orders memory by itself, so only the order of the calls can be checked there."""
+    from mpi4py import MPI
+
+    comm, events = MPI.COMM_WORLD, []
+    exchange = module.Exchange(comm, 1, np.dtype(float))
+
+    def barrier():
+        events.append("enter")
+        request = comm.Ibarrier()
+        return SimpleNamespace(Wait=lambda: (request.Wait(), events.append("leave")))
+
+    monkeypatch.setattr(module, "memory_fence", lambda: events.append("fence"))
+    monkeypatch.setattr(exchange, "_comm", SimpleNamespace(Ibarrier=barrier))
+    exchange.send([1] * comm.size, [1] * comm.size)
+    exchange.wait()
+    assert events == (["fence", "enter", "leave", "fence"] if comm.size > 1 else [])
