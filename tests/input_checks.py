@@ -1,5 +1,7 @@
 """Assertions for the tests of the readers."""
 
+import re
+
 import numpy as np
 import pytest
 
@@ -18,3 +20,9 @@ def refused(words, *arguments, **keywords):
     with pytest.raises(InputError, match=words) as caught:
         load_solute(*arguments, **keywords)
     assert "\n" not in str(caught.value)
+    return str(caught.value)
+
+
+def noted(solute, words):
+    """Whether one of a solute's notes matches `words`."""
+    return any(re.search(words, note) for note in solute.notes)

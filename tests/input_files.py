@@ -6,7 +6,10 @@ import warnings
 import parmed
 from support import EXAMPLES, ROOT
 
-AMBER = ROOT / "tests" / "data" / "amber"
+DATA = ROOT / "tests" / "data"
+AMBER, GROMACS = DATA / "amber", DATA / "gromacs"
+WRITTEN = AMBER / "written"
+FF14SB = "amber14/protein.ff14SB"
 SOLVATED = AMBER / "tip3p.prmtop.gz"
 #: Sigma in Å and epsilon in kcal/mol of TIP3P's oxygen.
 OXYGEN = (3.15057, 0.1521)
@@ -70,3 +73,25 @@ def gromacs_text(solute, rule, pairs=()):
         for i, name in enumerate(solute.names)
     ]
     return "\n".join([*lines, "[ system ]", "test", "[ molecules ]", "MOL 1", ""])
+
+
+def stored(name):
+    """The text of a compressed file among the tests' data."""
+    return gzip.decompress((DATA / f"{name}.gz").read_bytes()).decode()
+
+
+def without_hydrogens(text):
+    """The text of a PDB file."""
+    return "".join(
+        line
+        for line in text.splitlines(True)
+        if not (line.startswith(("ATOM", "HETATM")) and line[12:16].strip(" 123").startswith("H"))
+    )
+
+
+def pdb_atom(name, residue, number, position, element, location=" ", occupancy=1.0):
+    x, y, z = position
+    return (
+        f"HETATM  900 {name:<4}{location}{residue:<4} {number:4d}    {x:8.3f}{y:8.3f}{z:8.3f}"
+        f"{occupancy:6.2f}  0.00          {element:>2}\n"
+    )
