@@ -70,14 +70,14 @@ def check_net_charge(charge: float, what: str) -> None:
 
 
 def check_geometry(solute: Solute, bonds: np.ndarray, source: object, periodic: bool) -> None:
-    """The solute is in Å and in one piece, and no two atoms coincide. Virtual sites may."""
+    """The solute is in Å and in one piece, and no atoms coincide but virtual or inert ones."""
     positions = solute.positions
     if (span := np.ptp(positions, axis=0).max()) > LARGEST_SPAN:
         raise InputError(
             f"{source}: the solute spans {span:.0f} Å, beyond the limit of {LARGEST_SPAN:.0f} Å: "
             "check the unit, or choose a part with --select"
         )
-    is_real = (solute.atomic_numbers > 0) | (solute.epsilon > 0)
+    is_real = ((solute.atomic_numbers > 0) & (solute.charges != 0)) | (solute.epsilon > 0)
     real = np.flatnonzero(is_real)
     pairs = real[close_pairs(positions[real], positions[real], _OVERLAP, most=8)]
     pairs = pairs[pairs[:, 0] != pairs[:, 1]]

@@ -68,9 +68,7 @@ class Extraction:
                 raise InputError(
                     f"{source.topology}: atom {atom + 1} ({system.names[atom]}) {reason}"
                 )
-        labels = [
-            one_line(f"{name} {i + 1}") for i, name in enumerate(system.residue_names.tolist())
-        ]
+        labels = system.labels()
         has_residues = any(system.residue_names)
         solute = Solute(
             frame.positions[kept],
@@ -109,6 +107,9 @@ class Extraction:
         ions[kept] &= ~self.ligand
         if self._reading.select is None and ions.any() and not system.is_ion[kept].all():
             self._note(f"kept as bound ions: {residue_counts(system, ions)}")
+        if self._reading.select is None and system.is_bonded_water.any():
+            bonded = residue_counts(system, system.is_bonded_water)
+            self._note(f"kept water that the topology bonds to the solute: {bonded}")
         if cut := int((kept[system.bonds].sum(axis=1) == 1).sum()):
             self._note(f"the selection cuts {cut} of the topology's bonds")
         if (self.ligand[self._bonds].sum(axis=1) == 1).any():

@@ -2,14 +2,14 @@
 
 from __future__ import annotations
 
-import os
 import re
-from collections.abc import Sequence
 from pathlib import Path
 
+from parallel_moz.readers.paths import beside as beside
+from parallel_moz.readers.paths import plain_name
 from parallel_moz.readers.table import is_table
 from parallel_moz.support.errors import InputError
-from parallel_moz.support.text import COMPRESSED_SUFFIXES, decode, read_bytes
+from parallel_moz.support.text import decode, read_bytes
 
 #: Each format's usual suffixes. They decide only where the content does not.
 SUFFIXES = {
@@ -60,11 +60,6 @@ _SIGNS = {
 }
 
 
-def plain_name(path: Path) -> Path:
-    """A file's name without the suffix of its compression."""
-    return path.with_suffix("") if path.suffix.lower() in COMPRESSED_SUFFIXES else path
-
-
 def format_by_name(path: Path) -> str | None:
     """The format that a file's suffix suggests, in any letter case."""
     suffix = plain_name(path).suffix.lower()
@@ -96,15 +91,4 @@ def format_of(path: Path) -> str:
             f"{path} is in no known format: give an Amber prmtop, GROMACS top or CHARMM psf file "
             "with its coordinates, a PDB file with --forcefield, or a site table"
         )
-    return found
-
-
-def beside(path: Path, suffixes: Sequence[str]) -> list[Path]:
-    """The files with this stem and each of these suffixes, in either case, compressed or not."""
-    stem, found = plain_name(path).stem, []
-    packings = ("", *COMPRESSED_SUFFIXES, *map(str.upper, COMPRESSED_SUFFIXES))
-    for suffix in suffixes:
-        ends = (case + end for end in packings for case in (suffix, suffix.upper(), suffix.title()))
-        names = (path.with_name(stem + end) for end in ends)
-        found += [name for name in names if os.path.isfile(name)][:1]
     return found

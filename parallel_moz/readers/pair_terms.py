@@ -2,20 +2,34 @@
 
 from __future__ import annotations
 
-from collections.abc import Container
+from collections import Counter
+from collections.abc import Container, Iterable
 from typing import Any
 
 import numpy as np
 
 from parallel_moz.readers.topology import PairTerms, Topology
 
-#: The oxygen of TIP3P, or else of SPC, in the CHARMM, Amber, GROMOS and OPLS force fields.
-_WATER_TYPES = ("OT", "OWT3", "OW", "opls_111", "opls_116")
+#: The oxygen of TIP3P, or else of SPC, in the CHARMM, Amber, GROMOS and OPLS force fields, and
+#: the hydrogen that goes with it.
+WATER_TYPES = {
+    "OT": "HT",
+    "OWT3": "HWT3",
+    "OW": "HW",
+    "opls_111": "opls_112",
+    "opls_116": "opls_117",
+    "OW_spc": "HW_spc",
+}
 
 
-def water_type(known: Container[str]) -> str | None:
-    """The type of a water oxygen among a force field's types."""
-    return next((name for name in _WATER_TYPES if name in known), None)
+def water_type(known: Container[str], pairs: Iterable[tuple[str, str]] = ()) -> str | None:
+    """The type of a water oxygen among a force field's types.
+
+    Of several, it is the one with the most pair terms, as the force field was made for that water.
+    """
+    paired = Counter(kind for pair in pairs for kind in pair)
+    present = (name for name in WATER_TYPES if name in known)
+    return max(present, key=paired.__getitem__, default=None)
 
 
 def sigma_and_epsilon(repulsion: Any, dispersion: Any) -> tuple[np.ndarray, np.ndarray]:
@@ -60,7 +74,8 @@ def water_sites(system: Topology, element: int) -> list[Any]:
     if terms is None:
         return []
     found = set(terms.types[system.is_water & (system.atomic_numbers == element)].tolist())
-    return sorted(found) or [terms.water] * (element == 8 and terms.water is not None)
+    usual = {terms.water if element == 8 else terms.water_hydrogen}
+    return sorted(found & terms.own.keys() or usual & terms.own.keys())
 
 
 def honour_water_pairs(system: Topology) -> np.ndarray:

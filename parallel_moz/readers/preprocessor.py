@@ -7,6 +7,7 @@ import shutil
 from collections.abc import Iterator, Sequence
 from pathlib import Path
 
+from parallel_moz.readers.guard import ends_within_a_line, truncated
 from parallel_moz.support.errors import InputError
 from parallel_moz.support.text import read_text
 
@@ -52,8 +53,10 @@ class Preprocessor:
                     place,
                     [new for word in line.split() for new in self._macros.get(word, [word])],
                 )
+        if conditions and ends_within_a_line(path):
+            raise truncated(path, "it stops before an #endif")
         if conditions:
-            raise InputError(f"{path} is truncated, or lacks an #endif")
+            raise InputError(f"{path} lacks an #endif: add it, or copy the file again")
 
     def _obey(
         self, directive: str, rest: str, place: str, path: Path, depth: int

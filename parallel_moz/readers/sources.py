@@ -13,6 +13,7 @@ import numpy as np
 
 from parallel_moz.readers import formats, openmm_objects
 from parallel_moz.readers.charmm import read_charmm
+from parallel_moz.readers.charmm_files import default_files
 from parallel_moz.readers.coordinates import TEXT_FORMATS, read_text_frames
 from parallel_moz.readers.guard import parsing
 from parallel_moz.readers.prmtop import read_prmtop
@@ -24,7 +25,6 @@ from parallel_moz.support.text import one_line
 
 EXAMPLES = Path(__file__).resolve().parents[1] / "examples"
 _STRUCTURES = ("pdb", "cif")
-_CHARMM_SUFFIXES = (".rtf", ".prm", ".par", ".str")
 
 Names = str | os.PathLike | Sequence[str | os.PathLike] | None
 
@@ -92,7 +92,7 @@ def _read_file(path: Path, kind: str, reading: Reading) -> Topology:
     if kind == "table":
         return read_table(path)
     if kind == "psf":
-        return read_charmm(path, parameters or formats.beside(path, _CHARMM_SUFFIXES))
+        return read_charmm(path, parameters or default_files(path))
     if kind == "gromacs":
         from parallel_moz.readers.gromacs import read_gromacs
 

@@ -8,9 +8,10 @@ from typing import Any
 import numpy as np
 
 from parallel_moz.readers.guard import limit_atoms
-from parallel_moz.readers.pair_terms import from_tables, water_type
-from parallel_moz.readers.prmtop import object_to_r4_terms, square_table
-from parallel_moz.readers.topology import Frame, Frames, PairTerms, Topology
+from parallel_moz.readers.pair_terms import WATER_TYPES, from_tables, water_type
+from parallel_moz.readers.prmtop import object_to_10_12_terms, object_to_r4_terms, square_table
+from parallel_moz.readers.topology import Frame, Frames, PairTerms, Topology, residue_labels
+from parallel_moz.solute.unit_cell import real_cell
 from parallel_moz.support.errors import InputError
 
 NO_PARAMETERS = (
@@ -39,8 +40,11 @@ def _named_pair_terms(atoms: Sequence[Any], fixes: Mapping[tuple, tuple]) -> Pai
         for other, (rmin, depth, *_) in getattr(atom.atom_type, "nbfix", {}).items():
             pairs[kind, other] = (rmin * _SIGMA_PER_RMIN, abs(depth))
     own = {kind: (atom.sigma, abs(atom.epsilon)) for kind, atom in examples.items()}
-    water = water_type({kind for pair in pairs for kind in pair})
-    return PairTerms(kinds, {water: _TIP3P_OXYGEN} | own, pairs, water)
+    paired = {kind for pair in pairs for kind in pair}
+    water = water_type(paired, pairs) or ("OT" if "HT" in paired else None)
+    hydrogen = WATER_TYPES.get(water or "")
+    usual = {water: _TIP3P_OXYGEN, hydrogen: (0.0, 0.0)} if water else {}
+    return PairTerms(kinds, usual | own, pairs, water, hydrogen)
 
 
 def read_structure(
@@ -56,6 +60,7 @@ def read_structure(
     rows = [(atom.charge, atom.sigma, atom.epsilon) for atom in atoms]
     if any(None in row for row in rows) or not any(row[2] for row in rows):
         raise InputError(f"{source} {NO_PARAMETERS}")
+    box = real_cell(None if structure.box is None else np.array(structure.box, float))
     charges, sigma, epsilon = np.array(rows, float).T
     system = Topology(
         np.array([atom.name for atom in atoms]),
@@ -68,6 +73,15 @@ def read_structure(
         np.array([(bond.atom1.idx, bond.atom2.idx) for bond in structure.bonds]),
         "geometric" if structure.combining_rule == "geometric" else "lorentz-berthelot",
         frames=structure_frames(structure),
+        cells=[] if box is None else [box],
+        bond_lengths=np.array([getattr(bond.type, "req", None) for bond in structure.bonds], float),
+        residue_labels=residue_labels(
+            # ParmEd numbers a prmtop file's residues from 0.
+            (one.name, f"{one.number}{one.insertion_code}", one.chain)
+            if one.number >= 0 and not data
+            else (one.name, one.idx + 1, "")
+            for one in structure.residues
+        ),
     )
     if not data:
         system.pair_terms = _named_pair_terms(atoms, fixes or {})
@@ -80,6 +94,8 @@ def read_structure(
     tables = [square_table(section, name) for name in ("ACOEF", "BCOEF")]
     diagonal, _, _, system.pair_terms = from_tables(types, *tables)
     system.sigma[np.isnan(diagonal)] = np.nan
+    if "HBOND_ACOEF" in data:
+        object_to_10_12_terms(system, types, section)
     if "POLARIZABILITY" in data:
         system.polarizability = section("POLARIZABILITY")
     if "LENNARD_JONES_CCOEF" in data:

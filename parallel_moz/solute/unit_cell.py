@@ -12,6 +12,19 @@ from parallel_moz.solute.neighbours import close_pairs
 _LEAST_EDGE = 3.0  # Å: programs write 0 or 1 for a structure that has no cell
 _CONTACT = 3.0  # Å between atoms of molecules that touch
 NEIGHBOUR_CELLS = np.array(list(product((0, -1, 1), repeat=3)))
+OCTAHEDRAL = float(np.degrees(np.arccos(-1 / 3)))
+#: A brick; Amber's and GROMACS's truncated octahedra; three rhombic dodecahedra; hexagonal prisms.
+USUAL_ANGLES = (
+    (90.0, 90.0, 90.0),
+    (OCTAHEDRAL, OCTAHEDRAL, OCTAHEDRAL),
+    (180 - OCTAHEDRAL, OCTAHEDRAL, 180 - OCTAHEDRAL),
+    (60.0, 60.0, 90.0),
+    (60.0, 90.0, 60.0),
+    (60.0, 60.0, 60.0),
+    (90.0, 90.0, 120.0),
+    (90.0, 90.0, 60.0),
+)
+_MOST_ANCHORS = 8
 
 
 def vectors_of(cell: np.ndarray) -> np.ndarray:
@@ -68,7 +81,7 @@ def molecules_of(count: int, bonds: np.ndarray) -> np.ndarray:
 
 
 def _gather(positions: np.ndarray, molecules: np.ndarray, vectors: np.ndarray) -> None:
-    """Move each group of touching molecules to its image that is nearest to the largest group."""
+    """Move each group of touching molecules to its image that is nearest to the larger groups."""
     touching = np.sort(molecules[close_pairs(positions, positions, _CONTACT)], axis=1)
     touching = np.unique(touching[touching[:, 0] != touching[:, 1]], axis=0)
     groups = molecules_of(molecules.max() + 1, touching)[molecules]
@@ -78,8 +91,10 @@ def _gather(positions: np.ndarray, molecules: np.ndarray, vectors: np.ndarray) -
 
     members = np.split(np.argsort(groups, kind="stable"), np.cumsum(np.bincount(groups))[:-1])
     largest, *others = sorted(members, key=len, reverse=True)
-    tree, centre = KDTree(positions[largest]), positions[largest].mean(axis=0)
-    for atoms in others:
+    for rank, atoms in enumerate(others):
+        if rank < _MOST_ANCHORS:  # a ligand may touch only the second of two chains
+            placed = positions[np.concatenate([largest, *others[:rank]])]
+            tree, centre = KDTree(placed), placed.mean(axis=0)
         sample = positions[atoms[:: len(atoms) // 200 + 1]]
         home = lattice_part(centre - sample.mean(axis=0), vectors)
         shifts = np.vstack([np.zeros(3), home + NEIGHBOUR_CELLS @ vectors])
@@ -88,8 +103,11 @@ def _gather(positions: np.ndarray, molecules: np.ndarray, vectors: np.ndarray) -
 
 
 def make_whole(positions: np.ndarray, bonds: np.ndarray, cell: np.ndarray) -> np.ndarray:
-    """Positions with every bond at its shortest image, and separate molecules side by side."""
-    vectors, whole = vectors_of(cell), positions.copy()
+    """Positions with every bond at its shortest image, and separate molecules side by side.
+
+    `cell` holds edges and angles, or else the three vectors as rows.
+    """
+    vectors, whole = vectors_of(cell) if cell.ndim == 1 else cell, positions.copy()
     arms = positions[bonds[:, 0]] - positions[bonds[:, 1]]
     if lattice_part(arms, vectors).any():
         atoms, parents = np.array(list(_walk(len(positions), bonds))).T
