@@ -192,7 +192,7 @@ def test_a_cut_file_is_refused_unless_it_lost_nothing(files, tmp_path, end):
     arguments = (files / "x.psf", CRD) if end == "prm" else arguments
     keywords = {"parameters": {"psf": files / "x.prm", "prm": path}.get(end)}
     path.write_bytes(data)
-    whole, refusals = load_solute(*arguments, **keywords), 0
+    whole, refusals, named = load_solute(*arguments, **keywords), 0, 0
     cuts = sorted({*range(0, len(data), len(data) // 60), *range(len(data) - 45, len(data))})
     for cut in cuts:
         path.write_bytes(data[:cut])
@@ -201,7 +201,9 @@ def test_a_cut_file_is_refused_unless_it_lost_nothing(files, tmp_path, end):
         except InputError as error:
             assert "cut." in str(error) and "\n" not in str(error)
             refusals += 1
+            named += "is truncated" in str(error)
     assert refusals > len(cuts) / 3
+    assert named > refusals / (5 if end == "top" else 2)  # a .top file has no mark at its end
 
 
 @pytest.mark.parametrize("end", ["dcd", "xtc", "trr", "nc", "mdcrd", "xyz", "pdb", "gro"])

@@ -5,12 +5,12 @@ import json
 
 import numpy as np
 import pytest
-from input_files import example, saved
+from input_files import AMBER, SOLVATED, example, saved
 from results import run
 from scipy.spatial.transform import Rotation
 from support import EXAMPLES, QUICK, QUICK_FLAGS, moz_json
 
-from parallel_moz import ConvergenceError, InputError, Solute, solvate
+from parallel_moz import ConvergenceError, InputError, Solute, load_complex, solvate
 from parallel_moz.workflows.trajectory import solvate_binding, solvate_frames
 
 TOP = EXAMPLES / "ethanol.prmtop"
@@ -108,6 +108,7 @@ def test_the_command_takes_the_ligand_from_a_mask(tmp_path):
     assert printed["ligand"] == pytest.approx(
         solvate("example:methane", **QUICK).free_energy, abs=0.01
     )
+    assert printed["ligand_residues"] == ["MOL 2"] and printed["notes"] == ["the ligand is MOL 2"]
     parts = printed["complex"] - printed["receptor"] - printed["ligand"]
     assert (
         printed["free_energy"] == pytest.approx(parts)
@@ -120,6 +121,24 @@ def test_the_command_takes_the_ligand_from_a_mask(tmp_path):
     ):
         with pytest.raises(InputError, match=words):
             run("bind", *files, "--ligand", mask)
+
+
+def test_a_ligand_that_is_solvent_or_lies_apart_gets_a_warning(caplog):
+    def warnings(*arguments, ligand):
+        caplog.clear()
+        solutes, _ = load_complex(*arguments, ligand=ligand)
+        found = [text for text in caplog.messages if text.startswith("warning")]
+        assert all(text.split(": ", 2)[2] in solutes[1].notes for text in found)
+        return " ".join(found)
+
+    assert not warnings(SOLVATED, AMBER / "wrapped.nc", ligand=":3")
+    assert "is solvent (1 WAT)" in warnings(SOLVATED, ligand=":20")
+    assert "includes solvent (1 Cl-)" in warnings(SOLVATED, ligand=":3,Cl-")
+    both = example() + example("methane")
+    shifts = np.array([4.5, 20, 21])[:, None, None] * [0, 0, 1] * (np.arange(14) >= 9)[:, None]
+    text = warnings(both, both.coordinates + shifts, ligand=":2")
+    assert "does not touch the receptor in 2 of 3 frames, first in frame 2" in text
+    assert "have no cell" in text
 
 
 def test_kilojoules_change_every_energy_and_nothing_else():

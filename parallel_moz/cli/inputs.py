@@ -9,7 +9,10 @@ from typing import TYPE_CHECKING, Any
 if TYPE_CHECKING:
     from parallel_moz.solute.model import Solute
 
-_KEYWORDS = ("select", "parameters", "forcefield", "add_hydrogens", "periodic", "fractional_charge")
+_KEYWORDS = (
+    *("select", "parameters", "forcefield", "add_hydrogens", "periodic", "fractional_charge"),
+    "distorted_bonds",
+)
 
 
 def add_input_arguments(parser: argparse.ArgumentParser) -> None:
@@ -37,7 +40,7 @@ def add_reading_arguments(parser: argparse.ArgumentParser) -> None:
         nargs="+",
         action="extend",
         metavar="PATH",
-        help="CHARMM parameter files, or folders with GROMACS includes",
+        help="CHARMM parameter files, their folder or a list; or folders with GROMACS includes",
     )
     group.add_argument(
         "--forcefield",
@@ -47,10 +50,18 @@ def add_reading_arguments(parser: argparse.ArgumentParser) -> None:
         help="OpenMM force fields for a PDB file, such as amber14-all.xml",
     )
     group.add_argument(
-        "--add-hydrogens", action="store_true", help="complete a PDB file's residues, at pH 7"
+        "--add-hydrogens",
+        action="store_true",
+        help="complete a PDB file's residues, at pH 7 or as their names say",
     )
     group.add_argument(
         "--fractional-charge", action="store_true", help="accept a non-integer net charge"
+    )
+    group.add_argument(
+        "--distorted-bonds",
+        action="store_true",
+        default=argparse.SUPPRESS,  # so that a batch table from before this flag still resumes
+        help="accept bonds far from their usual lengths",
     )
 
 

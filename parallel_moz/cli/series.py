@@ -6,7 +6,7 @@ import argparse
 import json
 import statistics
 import sys
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from typing import TYPE_CHECKING, Any
 
 from parallel_moz.cli.inputs import add_input_arguments, reading_keywords
@@ -73,10 +73,12 @@ def report_series(
     values: Iterator[dict[str, float]],
     options: argparse.Namespace,
     is_root: bool,
+    details: Mapping[str, Any] | None = None,
 ) -> None:
     """Take the values of each frame, in kcal/mol and Å³, and print their means. Collective.
 
     If a frame fails, the table keeps those before it, and no mean is shown.
+    `details` are added to the JSON.
     """
     from parallel_moz.support.tables import write_table
 
@@ -96,5 +98,5 @@ def report_series(
             table = ([*row.values(), options.units] for row in rows)
             write_table(options.output, [*rows[0], "units"], table)
     if is_root:
-        summary = _summary(rows, options.units)
+        summary = _summary(rows, options.units) | dict(details or {})
         print(json.dumps(summary) if options.json else _describe(title, summary), flush=True)

@@ -7,9 +7,10 @@ from dataclasses import replace
 
 import numpy as np
 
-from parallel_moz.readers import checks
+from parallel_moz.readers import checks, remarks
+from parallel_moz.readers.bond_checks import BondCheck, check_elements
 from parallel_moz.readers.pair_terms import honour_water_pairs
-from parallel_moz.readers.selection import default_solute, masked, residue_counts
+from parallel_moz.readers.selection import default_solute, masked, residue_list
 from parallel_moz.readers.sources import Reading, Source
 from parallel_moz.readers.topology import Frame
 from parallel_moz.solute.model import Solute
@@ -34,6 +35,7 @@ class Extraction:
         self._notes: list[str] = []
         system, frame = source.system, self._frame(first)
         self._first = first, frame
+        system.adopt_residue_numbers(frame.residues)
         if reading.select is None:
             kept = default_solute(system, frame, source.topology)
         else:
@@ -42,10 +44,14 @@ class Extraction:
         self._kept = kept = kept | marked
         #: The ligand's atoms among the solute's.
         self.ligand = marked[kept]
-        self._bonds = (np.cumsum(kept) - 1)[system.bonds[kept[system.bonds].all(axis=1)]]
+        inner = kept[system.bonds].all(axis=1)
+        self._bonds = (np.cumsum(kept) - 1)[system.bonds[inner]]
         adjusted = honour_water_pairs(system) & kept
         self._solute = self._build(frame)
-        self._describe(frame, adjusted)
+        known = np.full(len(inner), np.nan) if system.bond_lengths is None else system.bond_lengths
+        self._bond_check = BondCheck(self._solute, self._bonds, known[inner])
+        self._is_strained = False
+        self._describe(frame, marked, adjusted)
 
     def _place(self, index: int) -> str:
         return self._source.coordinates + f", frame {index + 1}" * (self._source.frames.length > 1)
@@ -62,13 +68,14 @@ class Extraction:
 
     def _build(self, frame: Frame) -> Solute:
         source, system, kept = self._source, self._source.system, self._kept
+        labels = system.labels()
         unusable = np.isnan(system.sigma) & (system.pair_terms is not None)
         for reason, atoms in (system.objections | {_NOT_LENNARD_JONES: unusable}).items():
             for atom in np.flatnonzero(atoms & kept)[:1]:
                 raise InputError(
-                    f"{source.topology}: atom {atom + 1} ({system.names[atom]}) {reason}"
+                    f"{source.topology}: in {labels[system.residues[atom]]}, "
+                    f"atom {atom + 1} ({system.names[atom]}) {reason}"
                 )
-        labels = system.labels()
         has_residues = any(system.residue_names)
         solute = Solute(
             frame.positions[kept],
@@ -92,52 +99,74 @@ class Extraction:
             checks.check_net_charge(solute.net_charge, source.topology)
         return solute
 
-    def _note(self, text: str) -> None:
+    def note(self, text: str, kind: str = "note") -> None:
+        """Tell the user once, and keep the text for the solute's notes."""
         if text not in self._notes:
             self._notes.append(text)
-            _LOG.warning("note: %s: %s", self._source.name, one_line(text))
+            _LOG.warning("%s: %s: %s", kind, self._source.name, one_line(text))
 
-    def _describe(self, frame: Frame, adjusted: np.ndarray) -> None:
-        system, kept = self._source.system, self._kept
-        for text in system.notes:
-            self._note(text)
-        if self._reading.select is None and not kept.all():
-            self._note(f"stripped {residue_counts(system, ~kept)} (--select chooses other atoms)")
-        ions = kept & system.is_ion
-        ions[kept] &= ~self.ligand
-        if self._reading.select is None and ions.any() and not system.is_ion[kept].all():
-            self._note(f"kept as bound ions: {residue_counts(system, ions)}")
-        if self._reading.select is None and system.is_bonded_water.any():
-            bonded = residue_counts(system, system.is_bonded_water)
-            self._note(f"kept water that the topology bonds to the solute: {bonded}")
-        if cut := int((kept[system.bonds].sum(axis=1) == 1).sum()):
-            self._note(f"the selection cuts {cut} of the topology's bonds")
-        if (self.ligand[self._bonds].sum(axis=1) == 1).any():
-            self._note("the ligand is bonded to the receptor, and that bond is cut without a cap")
+    def _describe(self, frame: Frame, ligand: np.ndarray, adjusted: np.ndarray) -> None:
+        system, mask = self._source.system, self._reading.select
+        for text in (*system.notes, *remarks.on_selection(system, self._kept, ligand, mask)):
+            self.note(text)
         if adjusted.any():
             names = ", ".join(sorted(set(system.names[adjusted].tolist()))[:8])
-            self._note(f"sigma and epsilon of {names} follow their pair terms (NBFIX) with water")
-        named = np.flatnonzero(kept & (system.atomic_numbers > 0) & ~system.is_ion)
-        theirs = (np.array(frame.names) if len(frame.names) else system.names)[named].tolist()
-        if not checks.check_order(system.names[named], theirs, self._source.coordinates):
-            self._note("the coordinates name their atoms otherwise: they are matched by order")
+            self.note(f"sigma and epsilon of {names} follow their pair terms (NBFIX) with water")
+        if ligand.any():
+            self.note(f"the ligand is {residue_list(system, ligand)}")
+            for text in remarks.on_solvent_as_ligand(system, frame, ligand):
+                self.note(text, "warning")
+
+    def _check_identities(self, frame: Frame, place: str) -> None:
+        system, kept = self._source.system, self._kept
+        if len(frame.names):
+            named = np.flatnonzero(kept & (system.atomic_numbers > 0) & ~system.is_ion)
+            theirs = np.array(frame.names)[named].tolist()
+            if not checks.check_order(system.names[named], theirs, place):
+                self.note("the coordinates name their atoms otherwise: they are matched by order")
+        if len(frame.elements):
+            check_elements(self._solute, np.array(frame.elements)[kept].tolist(), place)
+
+    def _check_geometry(self, solute: Solute, vectors: np.ndarray | None, place: str) -> None:
+        bonds, periodic = self._bond_check, self._reading.periodic
+        lengths = bonds.lengths(solute.positions, vectors if periodic else None)
+        is_measured = vectors is not None or not periodic
+        is_strict = is_measured and not self._reading.distorted_bonds
+        if is_strict:
+            bonds.check_gaps(lengths, place)
+        checks.check_geometry(solute, self._bonds, place, periodic)
+        if is_strict:
+            bonds.check(lengths, place)
+        if is_measured and not self._is_strained and (worst := bonds.strained(lengths)):
+            self._is_strained = True
+            self.note(f"in {place}, {worst}")
 
     def _links(self) -> np.ndarray:
-        """The bonds, and a link from each atom that has none to the first of its residue."""
+        """The bonds, and a link from each atom that has none to a bonded one of its residue."""
         residues = self._source.system.residues[self._kept]
-        _, firsts, which = np.unique(residues, return_index=True, return_inverse=True)
-        loose = np.flatnonzero(np.bincount(self._bonds.ravel(), minlength=len(residues)) == 0)
-        return np.vstack([self._bonds, np.column_stack([loose, firsts[which[loose]]])])
+        is_loose = np.bincount(self._bonds.ravel(), minlength=len(residues)) == 0
+        order, loose = np.argsort(is_loose, kind="stable"), np.flatnonzero(is_loose)
+        kinds, firsts = np.unique(residues[order], return_index=True)
+        anchors = order[firsts][np.searchsorted(kinds, residues[loose])]
+        return np.vstack([self._bonds, np.column_stack([loose, anchors])])
 
     def solute(self, index: int) -> Solute:
         """The solute in one frame, made whole and checked."""
         frame = self._first[1] if index == self._first[0] else self._frame(index)
-        positions, periodic = frame.positions[self._kept], self._reading.periodic
+        positions, vectors, place = frame.positions[self._kept], frame.lattice, self._place(index)
+        for text in frame.notes:
+            self.note(text)
+        self._check_identities(frame, place)
         solute = replace(self._solute, positions=positions, cell=frame.cell)
-        if frame.cell is not None and not periodic:
-            whole = make_whole(positions, self._links(), frame.cell)
+        if vectors is not None and not self._reading.periodic:
+            whole = make_whole(positions, self._links(), vectors)
             if abs(whole - positions).max() > 1e-6:
-                self._note("made whole across the periodic boundary")
+                self.note("made whole across the periodic boundary")
                 solute = solute.moved_to(whole)
-        checks.check_geometry(solute, self._bonds, self._place(index), periodic)
+        elif vectors is not None and vectors is frame.vectors:
+            raise InputError(
+                f"{place} has a cell that is turned from the axes, which a periodic solute "
+                "cannot have: use frames that were not fitted to a reference"
+            )
+        self._check_geometry(solute, vectors, place)
         return replace(solute, notes=tuple(self._notes))

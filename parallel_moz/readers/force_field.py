@@ -107,7 +107,7 @@ def _with_water_terms(model: Any, field: Any, count: int) -> Topology:
         terms = replace(terms, types=terms.types[:count], water=water_sites(atoms, 8)[0])
     columns = {item.name: getattr(atoms, item.name)[:count] for item in fields(atoms)[:6]}
     bonds = atoms.bonds[np.max(atoms.bonds, axis=1) < count]
-    return replace(atoms, **columns, bonds=bonds, pair_terms=terms)
+    return replace(atoms, **columns, bonds=bonds, bond_lengths=None, pair_terms=terms)
 
 
 def open_structure(path: Path, is_cif: bool) -> Any:

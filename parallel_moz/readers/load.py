@@ -6,7 +6,7 @@ import os
 import re
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager, suppress
-from dataclasses import fields
+from dataclasses import fields, replace
 from pathlib import Path
 from typing import Any
 
@@ -15,6 +15,8 @@ import numpy as np
 from parallel_moz.readers import formats
 from parallel_moz.readers.checks import check_net_charge
 from parallel_moz.readers.extraction import Extraction
+from parallel_moz.readers.ligand import contact_warning
+from parallel_moz.readers.registry import FORMATS
 from parallel_moz.readers.sources import EXAMPLES, Reading, example_names, open_source
 from parallel_moz.readers.table import has_site_header
 from parallel_moz.solute.model import Solute
@@ -58,7 +60,7 @@ def _opened(
         raise InputError(f"unknown keyword {name!r}: choose from frames, {', '.join(known)}")
     reading = Reading(**keywords)
     with ExitStack() as stack:
-        source = open_source(topology, coordinates, reading, stack)
+        source = open_source(topology, coordinates, reading, stack, ligand=ligand, solute_only=True)
         chosen = frame_range(frames, source.frames.length, source.coordinates)
         yield Extraction(source, reading, chosen[0], ligand), chosen, source.coordinates
 
@@ -107,6 +109,10 @@ def load_complex(
     if ligand is not None and not reading.get("fractional_charge"):
         charges = solutes[chosen[0] + 1].charges[extraction.ligand]
         check_net_charge(float(charges.sum()), f"the ligand {ligand}")
+    periodic = bool(reading.get("periodic"))
+    if ligand and (warning := contact_warning(solutes, extraction.ligand, periodic)):
+        extraction.note(warning, "warning")
+        solutes = {key: replace(one, notes=(*one.notes, warning)) for key, one in solutes.items()}
     return solutes, extraction.ligand
 
 
@@ -123,13 +129,13 @@ def find_solutes(folder: str | Path) -> list[tuple[Path, Path | None]]:
     found: list[tuple[Path, Path | None]] = []
     for path in paths:
         kind, suffix = formats.format_by_name(path), formats.plain_name(path).suffix.lower()
-        if kind not in formats.TOPOLOGIES or suffix == ".itp" or os.path.isdir(path):
+        if not kind or not FORMATS[kind].topology or suffix == ".itp" or os.path.isdir(path):
             continue
         with suppress(InputError):  # an unreadable file is listed, and fails when it is loaded
             if suffix == ".top" and formats.format_of(path) == "prmtop":
                 kind = "prmtop"
             if suffix in (".csv", ".tsv") and not has_site_header(formats.first_text(path)):
                 continue
-        companions = formats.beside(path, formats.COMPANIONS.get(kind, ()))
+        companions = formats.beside(path, FORMATS[kind].companions)
         found.append((path, next(iter(companions), None)))
     return found

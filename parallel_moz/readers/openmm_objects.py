@@ -33,20 +33,25 @@ def _forces(system: Any, name: str) -> list[Any]:
     return [force for force in system.getForces() if type(force).__name__ == name]
 
 
+def identities(topology: Any) -> tuple[np.ndarray, ...]:
+    """The names, atomic numbers, residues, residue names and bonds of an OpenMM Topology."""
+    atoms = list(topology.atoms())
+    return (
+        np.array([atom.name for atom in atoms]),
+        np.array([atom.element.atomic_number if atom.element else 0 for atom in atoms]),
+        np.array([atom.residue.index for atom in atoms]),
+        np.array([residue.name for residue in topology.residues()]),
+        np.array([(bond[0].index, bond[1].index) for bond in topology.bonds()], int).reshape(-1, 2),
+    )
+
+
 def _identities(system: Any, topology: Any) -> tuple[np.ndarray, ...]:
-    """Names, atomic numbers, residues, residue names and bonds."""
+    """As `identities`. Without a Topology, each molecule is one residue."""
     count = system.getNumParticles()
     if topology is not None:
-        atoms = list(topology.atoms())
-        if len(atoms) != count:
-            raise InputError(f"the System has {count} particles, but its Topology {len(atoms)}")
-        return (
-            np.array([atom.name for atom in atoms]),
-            np.array([atom.element.atomic_number if atom.element else 0 for atom in atoms]),
-            np.array([atom.residue.index for atom in atoms]),
-            np.array([residue.name for residue in topology.residues()]),
-            np.array([(bond[0].index, bond[1].index) for bond in topology.bonds()]),
-        )
+        if (atoms := topology.getNumAtoms()) != count:
+            raise InputError(f"the System has {count} particles, but its Topology {atoms}")
+        return identities(topology)
     links = [system.getConstraintParameters(i)[:2] for i in range(system.getNumConstraints())]
     for force in _forces(system, "HarmonicBondForce"):
         links += [force.getBondParameters(i)[:2] for i in range(force.getNumBonds())]
@@ -58,6 +63,17 @@ def _identities(system: Any, topology: Any) -> tuple[np.ndarray, ...]:
     molecules = molecules_of(count, bonds)
     names = np.array([f"X{index + 1}" for index in range(count)])
     return names, numbers, molecules, np.full(molecules.max() + 1, "MOL"), bonds
+
+
+def _lengths_at_rest(system: Any, bonds: np.ndarray) -> np.ndarray:
+    """In Å, or NaN for a bond that is neither harmonic nor constrained."""
+    from openmm import unit
+
+    rows = [system.getConstraintParameters(i) for i in range(system.getNumConstraints())]
+    for force in _forces(system, "HarmonicBondForce"):
+        rows += [force.getBondParameters(i)[:3] for i in range(force.getNumBonds())]
+    known = {frozenset(ends): size.value_in_unit(unit.angstrom) for *ends, size in reversed(rows)}
+    return np.array([known.get(frozenset(ends), np.nan) for ends in bonds.tolist()])
 
 
 def _apply_tables(atoms: Topology, force: Any) -> None:
@@ -94,6 +110,7 @@ def read_system(system: Any, topology: Any = None) -> Topology:
     names, numbers, residues, labels, bonds = _identities(system, topology)
     epsilon /= KILOJOULES_PER_KILOCALORIE
     atoms = Topology(names, numbers, charges, 10 * sigma, epsilon, residues, labels, bonds)
+    atoms.bond_lengths = _lengths_at_rest(system, atoms.bonds)
     for force in _forces(system, "CustomNonbondedForce"):
         _apply_tables(atoms, force)
     return atoms

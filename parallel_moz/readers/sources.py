@@ -5,20 +5,19 @@ from __future__ import annotations
 import os
 from collections.abc import Sequence
 from contextlib import ExitStack
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import lru_cache, partial
 from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from parallel_moz.readers import formats, openmm_objects
-from parallel_moz.readers.charmm import read_charmm
-from parallel_moz.readers.charmm_files import default_files
-from parallel_moz.readers.coordinates import TEXT_FORMATS, read_text_frames
+from parallel_moz.readers.boxes import with_checked_cells
 from parallel_moz.readers.guard import parsing
-from parallel_moz.readers.prmtop import read_prmtop
-from parallel_moz.readers.structure import NO_PARAMETERS, read_structure, structure_frames
-from parallel_moz.readers.table import read_table
+from parallel_moz.readers.registry import FORMATS, Request
+from parallel_moz.readers.stripped import atom_counts, matched
+from parallel_moz.readers.structure import read_structure, structure_frames
 from parallel_moz.readers.topology import Frame, Frames, Topology
 from parallel_moz.support.errors import InputError
 from parallel_moz.support.text import one_line
@@ -34,9 +33,10 @@ class Reading:
     """The keywords of `load_solute` and `load_frames`, which are also flags of the command.
 
     `select` is an Amber mask, or "all"; by default water and free ions are stripped. `parameters`
-    names CHARMM's parameter files, or folders with GROMACS's includes. `forcefield` names OpenMM
-    force fields for a PDB file, to which `add_hydrogens` adds hydrogens. A `periodic` solute is not
-    made whole. `fractional_charge` accepts a net charge that is not an integer.
+    names CHARMM's parameter files, their folder or a list of them, or folders with GROMACS's
+    includes. `forcefield` names OpenMM force fields for a PDB file, to which `add_hydrogens` adds
+    hydrogens. A `periodic` solute is not made whole. `fractional_charge` accepts a net charge that
+    is not an integer, and `distorted_bonds` accepts bonds far from their usual lengths.
     """
 
     select: str | None = None
@@ -45,6 +45,7 @@ class Reading:
     add_hydrogens: bool = False
     periodic: bool = False
     fractional_charge: bool = False
+    distorted_bonds: bool = False
 
 
 class Source(NamedTuple):
@@ -85,28 +86,15 @@ def _located(given: Any) -> tuple[Any, str]:
     return path, formats.format_of(path)
 
 
-def _read_file(path: Path, kind: str, reading: Reading) -> Topology:
-    parameters = [Path(name) for name in _listed(reading.parameters)]
-    if kind == "prmtop":
-        return read_prmtop(path)
-    if kind == "table":
-        return read_table(path)
-    if kind == "psf":
-        return read_charmm(path, parameters or default_files(path))
-    if kind == "gromacs":
-        from parallel_moz.readers.gromacs import read_gromacs
+def _is_topology(kind: str) -> bool:
+    return kind in FORMATS and FORMATS[kind].topology is not None
 
-        return read_gromacs(path, parameters)
-    if kind in _STRUCTURES:
-        raise InputError(
-            f"{path} has no charges or Lennard-Jones terms: name a force field, as in "
-            "--forcefield amber14-all.xml, or give a topology file before it"
-        )
-    if kind in ("pqr", "mol2"):
-        raise InputError(f"{path} {NO_PARAMETERS}")
-    if kind == "hdf5":
-        raise InputError(f"{path} is an HDF5 file, not a topology: give a prmtop, top or psf file")
-    raise InputError(f"{path} holds only coordinates: give its prmtop, top or psf file too")
+
+def _read_file(path: Path, kind: str, reading: Reading, stack: ExitStack) -> Topology:
+    if (read := FORMATS[kind].topology) is None:
+        raise InputError(f"{path} {FORMATS[kind].alone}")
+    with parsing(path, f"a topology in {kind} format"):
+        return read(Request(path, stack, [Path(name) for name in _listed(reading.parameters)]))
 
 
 def _read_object(given: Any, coordinates: Any) -> Topology:
@@ -128,17 +116,17 @@ def _read_object(given: Any, coordinates: Any) -> Topology:
     return atoms
 
 
-def _read_system(given: Any, kind: str, coordinates: Any, reading: Reading) -> Topology:
-    if reading.parameters and kind not in ("psf", "gromacs"):
+def _read_system(
+    given: Any, kind: str, coordinates: Any, reading: Reading, stack: ExitStack, ligand: str | None
+) -> Topology:
+    if reading.parameters and not (kind in FORMATS and FORMATS[kind].takes_parameters):
         raise InputError("--parameters goes only with a CHARMM psf or a GROMACS top file")
     if not reading.forcefield:
         if reading.add_hydrogens:
             raise InputError("--add-hydrogens needs a PDB file and --forcefield")
-        return (
-            _read_object(given, coordinates)
-            if kind == "object"
-            else _read_file(given, kind, reading)
-        )
+        if kind == "object":
+            return _read_object(given, coordinates)
+        return _read_file(given, kind, reading, stack)
     if kind not in _STRUCTURES and not (
         hasattr(given, "topology") and hasattr(given, "getTopology")
     ):
@@ -150,15 +138,13 @@ def _read_system(given: Any, kind: str, coordinates: Any, reading: Reading) -> T
     return apply_force_field(holder, _listed(reading.forcefield), reading.add_hydrogens, label)
 
 
-def _read_frames(given: Any, kind: str, atoms: int, stack: ExitStack) -> Frames | None:
-    if kind in formats.TOPOLOGIES:
-        raise InputError(f"{given} is a second topology: give coordinates in its place")
-    if kind in TEXT_FORMATS:
-        return read_text_frames(given, kind)
+def _read_frames(given: Any, kind: str, counts: list[int], stack: ExitStack) -> Frames | None:
     if kind != "object":
-        from parallel_moz.readers.trajectories import read_trajectory
-
-        return read_trajectory(given, kind, atoms, stack)
+        if (read := FORMATS[kind].frames) is None:
+            raise InputError(f"{given} is a second topology: give coordinates in its place")
+        guard = partial(parsing, given, f"coordinates in {kind} format")
+        with guard():
+            return read(Request(given, stack, atom_counts=counts)).guarded(guard)
     if hasattr(given, "get_coordinates"):
         return structure_frames(given)
     with parsing("the positions", "coordinates"):
@@ -170,17 +156,30 @@ def _read_frames(given: Any, kind: str, atoms: int, stack: ExitStack) -> Frames 
         return Frames.of(*map(Frame, values))
 
 
-def open_source(topology: Any, coordinates: Any, reading: Reading, stack: ExitStack) -> Source:
-    """Read a system. Its frames can be read until `stack` closes. The two may come in any order."""
+def open_source(
+    topology: Any,
+    coordinates: Any,
+    reading: Reading,
+    stack: ExitStack,
+    *,
+    ligand: str | None = None,
+    solute_only: bool = False,
+) -> Source:
+    """Read a system. Its frames can be read until `stack` closes. The two may come in any order.
+
+    With `solute_only`, atoms that are neither selected nor in `ligand` may lack coordinates or
+    parameters, and the system's objections then bar them.
+    """
     (topology, kind), (coordinates, other) = _located(topology), _located(coordinates)
-    leading = _STRUCTURES if reading.forcefield else formats.TOPOLOGIES
-    if other in leading and kind not in (*leading, *formats.TOPOLOGIES):
+    leads = _STRUCTURES.__contains__ if reading.forcefield else _is_topology
+    if leads(other) and not leads(kind) and not _is_topology(kind):
         topology, kind, coordinates, other = coordinates, other, topology, kind
-    system = _read_system(topology, kind, coordinates, reading)
+    needed = reading if solute_only else replace(reading, select="all")
+    system = _read_system(topology, kind, coordinates, needed, stack, ligand)
+    masks = [mask for mask in (reading.select, ligand) if mask and reading.select]
     is_file = kind != "object"
     label = str(topology) if is_file else f"the {type(topology).__name__}"
-    if coordinates is None and kind in formats.COMPANIONS:
-        suffixes = formats.COMPANIONS[kind]
+    if coordinates is None and is_file and (suffixes := FORMATS[kind].companions):
         found = (path for suffix in suffixes for path in formats.beside(topology, [suffix]))
         coordinates, other = _located(next(found, None))
         if coordinates is None:
@@ -191,11 +190,16 @@ def open_source(topology: Any, coordinates: Any, reading: Reading, stack: ExitSt
         other == "object" and "openmm" in type(topology).__module__ and not reading.forcefield
     )
     if coordinates is not None and not has_read_them:
-        frames = _read_frames(coordinates, other, len(system), stack)
+        may_be_part = solute_only and other in FORMATS and FORMATS[other].needs_atom_counts
+        counts = atom_counts(system, masks) if may_be_part else [len(system)]
+        frames = _read_frames(coordinates, other, counts, stack)
     place = (
         str(coordinates) if other != "object" else label if coordinates is None else "the positions"
     )
     if frames is None or not frames.length:
         raise InputError(f"{place} has no coordinates: give some as the second argument")
+    frames = frames._replace(read=lru_cache(maxsize=1)(frames.read))  # each check reads the first
+    if solute_only:
+        frames = matched(system, frames, masks, label, place)
     name = one_line(formats.plain_name(topology).stem) if is_file else "solute"
-    return Source(system, frames, name, label, place)
+    return Source(system, with_checked_cells(system, frames), name, label, place)

@@ -28,10 +28,16 @@ def _values(binding: Binding) -> dict[str, float]:
 
 def run(options: argparse.Namespace) -> None:
     from parallel_moz.parallel.team import Team
+    from parallel_moz.readers.ligand import residues_of
+    from parallel_moz.readers.selection import listing
     from parallel_moz.workflows.trajectory import solvate_binding
 
     team, settings = Team.of(), chosen_settings(options)
     frames, ligand = team.on_root(lambda: read_series(options))
     bindings = solvate_binding(frames.values(), ligand, options.solvent, comm=team, **settings)
-    title = f"{frames[min(frames)].name} in {options.solvent}, change on binding {options.ligand}"
-    report_series(title, list(frames), map(_values, bindings), options, team.rank == 0)
+    last = frames[max(frames)]
+    residues = residues_of(last, ligand)
+    title = f"{last.name} in {options.solvent}, change on binding {options.ligand}"
+    title += f" ({listing(residues)})" * bool(residues)
+    details = {"ligand_residues": residues, "notes": last.notes}
+    report_series(title, list(frames), map(_values, bindings), options, team.rank == 0, details)
