@@ -1,161 +1,200 @@
-"""A PDB or mmCIF file with a named OpenMM force field."""
+"""A PDB or mmCIF file with a named OpenMM force field.
+
+Residues outside the solute need no template. They stay in the system without parameters, so that
+masks and other coordinate files still count them.
+"""
 
 from __future__ import annotations
 
-import io
-import os
-import random
-import re
-from collections.abc import Sequence
-from dataclasses import fields, replace
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from parallel_moz.readers.coordinates import pdb_models
-from parallel_moz.readers.guard import parsing, require_extra
-from parallel_moz.readers.openmm_objects import read_positions, read_system
-from parallel_moz.readers.pair_terms import water_sites
+from parallel_moz.chemistry.hydrogens import hydrogen_directions
+from parallel_moz.chemistry.protonation import PH, Protonation
+from parallel_moz.chemistry.skeleton import Skeleton
+from parallel_moz.readers.checks import check_positions
+from parallel_moz.readers.guard import parsing
+from parallel_moz.readers.openmm_files import Structure, parse_structure, structure_of
+from parallel_moz.readers.openmm_objects import read_positions
+from parallel_moz.readers.pdb import read_models
+from parallel_moz.readers.selection import masked
+from parallel_moz.readers.templates import Match, explain, load_force_field, match, water_templates
 from parallel_moz.readers.topology import Frame, Frames, Topology
+from parallel_moz.solute.unit_cell import make_whole, molecules_of
 from parallel_moz.support.errors import InputError
-from parallel_moz.support.text import one_line, read_text
-
-# OpenMM keeps each family's water and ions in a file apart.
-_WATERS = {
-    "amber14": "amber14/tip3p.xml",
-    "amber19": "amber19/tip3p.xml",
-    "charmm36_2024": "charmm36_2024/water.xml",
-    "charmm36": "charmm36/water.xml",
-}
-
-
-def _force_field(names: Sequence[str]) -> Any:
-    from openmm import app
-
-    shipped, files = Path(app.__file__).parent / "data", []
-    for name in names:
-        stems = (name, shipped / name, shipped / name.lower())
-        spellings = [f"{stem}{end}" for stem in stems for end in ("", ".xml", "-all.xml")]
-        files.append(str(next((path for path in spellings if os.path.isfile(path)), name)))
-    try:
-        field = app.ForceField(*files)
-        if "HOH" not in field._templates:
-            family = (water for key, water in _WATERS.items() if key in " ".join(names).lower())
-            field.loadFile(next(family, "tip3p.xml"))
-    except Exception as error:  # OpenMM raises the base class
-        raise InputError(
-            f"cannot load the force field {' '.join(names)} ({one_line(str(error))[:200]}): "
-            "name an OpenMM XML file, such as amber14-all.xml or charmm36.xml"
-        ) from error
-    return field
-
-
-def _complete(topology: Any, positions: Any, field: Any, hydrogens: bool) -> Any:
-    from openmm import Platform, app
-
-    model = app.Modeller(topology, positions)
-    if hydrogens:
-        state = random.getstate()
-        random.seed(0)  # OpenMM starts new hydrogens at random
-        try:
-            model.addHydrogens(platform=Platform.getPlatformByName("Reference"))
-        finally:
-            random.setstate(state)
-    model.addExtraParticles(field)
-    if hydrogens:
-        _set_new_bond_lengths(model, positions, field)
-    return model
-
-
-def _set_new_bond_lengths(model: Any, given: Any, field: Any) -> None:
-    """OpenMM leaves a new hydrogen up to 1.2 Å from its atom, which inflates that bond's dipole."""
-    from openmm import Vec3, app, unit
-
-    known = {tuple(point) for point in np.round(given.value_in_unit(unit.nanometer), 6).tolist()}
-    points = np.array(model.positions.value_in_unit(unit.nanometer))
-    is_new = [
-        atom.element is app.element.hydrogen and tuple(point) not in known
-        for atom, point in zip(model.topology.atoms(), points.round(6).tolist(), strict=True)
-    ]
-    system = field.createSystem(model.topology, constraints=app.HBonds, rigidWater=False)
-    for index in range(system.getNumConstraints()):
-        *ends, length = system.getConstraintParameters(index)
-        for hydrogen, parent in (ends, ends[::-1]):
-            if is_new[hydrogen]:
-                arm = points[hydrogen] - points[parent]
-                arm *= length.value_in_unit(unit.nanometer) / np.linalg.norm(arm)
-                points[hydrogen] = points[parent] + arm
-    model.positions = [Vec3(*point) for point in points.tolist()] * unit.nanometer
-
-
-def _with_water_terms(model: Any, field: Any, count: int) -> Topology:
-    """Pair-specific terms with water appear only in a system that has some: add one for now."""
-    from openmm import Vec3, app, unit
-
-    water = app.Topology()
-    residue = water.addResidue("HOH", water.addChain())
-    oxygen = water.addAtom("O", app.element.oxygen, residue)
-    for name in ("H1", "H2"):
-        water.addBond(oxygen, water.addAtom(name, app.element.hydrogen, residue))
-    wet = app.Modeller(model.topology, model.positions)
-    wet.add(water, [Vec3(0, 0, 0), Vec3(0.1, 0, 0), Vec3(0, 0.1, 0)] * unit.nanometer)
-    wet.addExtraParticles(field)
-    atoms = read_system(field.createSystem(wet.topology), wet.topology)
-    terms = atoms.pair_terms
-    if terms:
-        terms = replace(terms, types=terms.types[:count], water=water_sites(atoms, 8)[0])
-    columns = {item.name: getattr(atoms, item.name)[:count] for item in fields(atoms)[:6]}
-    bonds = atoms.bonds[np.max(atoms.bonds, axis=1) < count]
-    return replace(atoms, **columns, bonds=bonds, bond_lengths=None, pair_terms=terms)
+from parallel_moz.support.text import read_text
 
 
 def open_structure(path: Path, is_cif: bool) -> Any:
     """OpenMM's PDBFile or PDBxFile."""
-    require_extra("openmm", "openmm", "--forcefield")
-    from openmm import app
-
     text = read_text(path, "replace")
     with parsing(path, "a PDB or mmCIF file"):
-        if is_cif:
-            return app.PDBxFile(io.StringIO(text))
-        pdb_models(text)  # for its check of the file's end
-        return app.PDBFile(io.StringIO(text))
+        if not is_cif:
+            read_models(text)  # for its check of the file's end
+        return parse_structure(text, is_cif)
+
+
+def _without_parameters(skeleton: Skeleton) -> Topology:
+    charges, sigma, epsilon = np.zeros((3, len(skeleton)))
+    atoms = (skeleton.names, skeleton.atomic_numbers, charges, sigma, epsilon, skeleton.residues)
+    return Topology(*atoms, skeleton.residue_names, skeleton.bonds, residue_labels=skeleton.labels)
+
+
+class _Completion:
+    """A structure with the hydrogens that it lacks, if it is to get any."""
+
+    def __init__(self, given: Skeleton, first: Frame, wanted: np.ndarray, hydrogens: bool) -> None:
+        self._given, self.wanted = given, wanted
+        self.protonation = Protonation(given, self._whole(first), wanted) if hydrogens else None
+        self.skeleton, places = given, np.arange(len(given))
+        if self.protonation:
+            self.skeleton, places = self.protonation.skeleton.with_hydrogens(self.protonation.added)
+        self.is_new = places < 0
+        #: The given atom that each atom is, or is bonded to.
+        self.sources = np.maximum.accumulate(places)
+
+    def _whole(self, frame: Frame) -> np.ndarray:
+        vectors, bonds = frame.lattice, self._given.bonds
+        return frame.positions if vectors is None else make_whole(frame.positions, bonds, vectors)
+
+    def arms(self, frame: Frame) -> np.ndarray:
+        """A unit vector from its parent for each new hydrogen, and zero for the other atoms."""
+        arms, is_there = np.zeros((len(self.skeleton), 3)), self.wanted[self.skeleton.residues]
+        if self.is_new.any():
+            whole = self._whole(frame)[self.sources]
+            arms[self.is_new] = hydrogen_directions(self.skeleton, whole, self.is_new, is_there)
+        return arms
+
+
+def _wanted(
+    given: Skeleton, first: Frame, hydrogens: bool, select: str | None, ligand: str | None
+) -> np.ndarray:
+    """The residues that may be in the solute. Masks count the hydrogens that will be added."""
+    wanted = np.zeros(len(given.labels), bool)
+    if masks := [mask for mask in (select, ligand) if mask]:
+        draft = _Completion(given, first, wanted, hydrogens)
+        system, frame = _without_parameters(draft.skeleton), Frame(first.positions[draft.sources])
+        for mask in masks:
+            wanted[system.residues[masked(system, frame, mask)]] = True
+    if select is None:
+        is_water = _without_parameters(given).is_water
+        wanted[given.residues[~is_water | is_water.all()]] = True
+    return wanted
+
+
+def _attempts(skeleton: Skeleton, wanted: np.ndarray) -> Iterator[np.ndarray]:
+    """All atoms, then the solute's molecules, then its residues alone."""
+    molecules, is_wanted = molecules_of(len(skeleton), skeleton.bonds), wanted[skeleton.residues]
+    touched = skeleton.residues[np.isin(molecules, molecules[is_wanted])]
+    sets = (np.ones(len(skeleton), bool), np.isin(skeleton.residues, touched), is_wanted)
+    yield from {one.sum(): one for one in sets}.values()
+
+
+def _matched(field: Any, done: _Completion, positions: np.ndarray, source: object) -> Match:
+    skeleton = done.skeleton
+    is_extra = (skeleton.residue_names == "HOH")[skeleton.residues] & (skeleton.atomic_numbers == 0)
+    is_ignored = is_extra & (not any(one.virtualSites for one in water_templates(field)))
+    for chosen in _attempts(skeleton, done.wanted):
+        try:
+            return match(field, skeleton, positions, chosen & ~is_ignored)
+        except InputError:
+            raise
+        except Exception as error:  # OpenMM raises the base class
+            failure = error
+    reasons = done.protonation.reasons if done.protonation else {}
+    cause, cure = explain(failure, field, skeleton, chosen & ~is_ignored, reasons)
+    if not done.protonation and not (skeleton.atomic_numbers[chosen] == 1).any():
+        cure = "it has no hydrogens, so pass --add-hydrogens"
+    raise InputError(f"{source} does not match the force field ({cause}): {cure}") from failure
+
+
+def _merged(skeleton: Skeleton, found: Match) -> tuple[Topology, np.ndarray, np.ndarray]:
+    """The whole system; its rows for the matched atoms; and each row's atom in the skeleton.
+
+    That atom is -1 for a virtual site of the force field.
+    """
+    atoms, rest = found.atoms, np.flatnonzero(~found.chosen)
+    sources = np.r_[np.full(len(atoms), -1), rest]
+    is_real = found.chosen & (skeleton.atomic_numbers > 0)
+    sources[np.flatnonzero(atoms.atomic_numbers)] = np.flatnonzero(is_real)
+    residues = np.unique(skeleton.residues[found.chosen])[atoms.residues]
+    residues = np.r_[residues, skeleton.residues[rest]]
+    order = np.argsort(residues, kind="stable")
+    rows, others = np.split(np.argsort(order), [len(atoms)])
+
+    def joined(values: np.ndarray, filling: Any = 0) -> np.ndarray:
+        return np.concatenate([values, np.broadcast_to(filling, len(rest))])[order]
+
+    row_of = np.full(len(skeleton), -1)
+    row_of[np.flatnonzero(is_real)], row_of[rest] = rows[atoms.atomic_numbers > 0], others
+    loose = row_of[skeleton.bonds[~found.chosen[skeleton.bonds].all(axis=1)]]
+    loose = loose[(loose >= 0).all(axis=1)]
+    lacks_template = ~np.isin(residues[order], skeleton.residues[found.chosen])
+    terms, lengths = atoms.pair_terms, np.asarray(atoms.bond_lengths)
+    system = Topology(
+        joined(atoms.names, skeleton.names[rest]),
+        joined(atoms.atomic_numbers, skeleton.atomic_numbers[rest]),
+        joined(atoms.charges),
+        joined(atoms.sigma),
+        joined(atoms.epsilon),
+        residues[order],
+        skeleton.residue_names,
+        np.vstack([rows[atoms.bonds], loose]),
+        combining_rule=atoms.combining_rule,
+        pair_terms=terms and replace(terms, types=joined(terms.types, -1)),
+        objections={reason: joined(barred, False) for reason, barred in atoms.objections.items()},
+        bond_lengths=np.r_[lengths, np.full(len(loose), np.nan)],
+        residue_labels=skeleton.labels,
+    )
+    system.objections["has no parameters, as its residue was not selected"] = lacks_template
+    return system, rows, sources[order]
+
+
+def _notes(done: _Completion, system: Topology) -> list[str]:
+    notes, skeleton = [], done.skeleton
+    if added := int((done.is_new & done.wanted[skeleton.residues]).sum()):
+        notes.append(f"added {added} hydrogens, for pH {PH:g}")
+    if (added := len(system) - len(skeleton)) > 0:
+        notes.append(f"added {added} virtual sites")
+    return notes + (done.protonation.notes if done.protonation else [])
 
 
 def apply_force_field(
-    holder: Any, names: Sequence[str], hydrogens: bool, source: object
+    holder: Any,
+    names: Sequence[str],
+    hydrogens: bool,
+    source: object,
+    select: str | None = "all",
+    ligand: str | None = None,
 ) -> Topology:
-    """The atoms of a PDBFile, PDBxFile or Modeller, with the virtual sites that they need."""
-    field = _force_field(names)
-    models = getattr(holder, "getNumFrames", lambda: 1)()
-    try:
-        model = _complete(holder.topology, holder.positions, field, hydrogens)
-        system = field.createSystem(model.topology)
-        atoms = read_system(system, model.topology)
-        if atoms.pair_terms and not atoms.is_water.any():
-            atoms = _with_water_terms(model, field, len(atoms))
-    except InputError:
-        raise
-    except Exception as error:
-        cause = re.sub(r"\s+", " ", str(error).partition("For more information")[0]).strip()
-        bare = not any(getattr(a.element, "symbol", "") == "H" for a in holder.topology.atoms())
-        cure = "complete the residue, or add a file with its template to --forcefield"
-        if bare and not hydrogens:
-            cure = "it has no hydrogens, so pass --add-hydrogens"
-        raise InputError(
-            f"{source} does not match the force field ({cause[:300]}): {cure}"
-        ) from error
-    before = [getattr(atom.element, "atomic_number", 0) for atom in holder.topology.atoms()]
-    for number, what in ((1, "hydrogens, for pH 7"), (0, "virtual sites")):
-        if (added := int((atoms.atomic_numbers == number).sum()) - before.count(number)) > 0:
-            atoms.notes.append(f"added {added} {what}")
+    """The atoms of a Structure, PDBFile, PDBxFile or Modeller, with their virtual sites.
+
+    Only the atoms of the masks must fit the force field. With `select` None, that is all but water.
+    """
+    field = load_force_field(names)
+    given, models = holder if isinstance(holder, Structure) else structure_of(holder)
+    first = models.read(0)
+    check_positions(first.positions, given.names, source)
+    done = _Completion(given, first, _wanted(given, first, hydrogens, select, ligand), hydrogens)
+    first_arms = done.arms(first)
+    found = _matched(field, done, first.positions[done.sources] + first_arms, source)
+    system, rows, sources = _merged(done.skeleton, found)
+    system.notes = _notes(done, system)
+    reach = np.ones(len(system))  # of a hydrogen's one bond
+    reach[system.bonds] = np.nan_to_num(np.asarray(system.bond_lengths), nan=1.0)[:, None]
 
     def read(index: int) -> Frame:
-        with parsing(source, "a PDB or mmCIF file"):
-            later = holder.getPositions(frame=index) if index else None
-            one = _complete(holder.topology, later, field, hydrogens) if index else model
-            return read_positions(one, system)
+        frame = models.read(index)
+        arms = done.arms(frame) if index else first_arms
+        positions = frame.positions[done.sources][sources]
+        is_new = done.is_new[sources] & (sources >= 0)
+        positions[is_new] += (reach[:, None] * arms[sources])[is_new]
+        positions[rows] = read_positions(positions[rows], found.system).positions
+        return frame._replace(positions=positions)
 
-    atoms.frames = Frames(models, read)
-    return atoms
+    system.frames = Frames(models.length, read)
+    return system

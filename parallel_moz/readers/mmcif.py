@@ -40,7 +40,8 @@ class Entry:
             raise ValueError("it has no atoms")
         last, width = table.getRowList()[-1], len(table.getAttributeList())
         if len(last) < width:
-            if len(text.rstrip().rpartition("\n")[2].split()) == len(last):
+            line = text.rstrip().rpartition("\n")[2]
+            if len(line.split()) == len(last) and not line.startswith("#"):
                 raise CutShortError("its last atom is cut short")
             raise ValueError(f"a row of atom_site does not have {width} values")
         numbers = _column(table, "auth_seq_id", "label_seq_id"), _column(table, "pdbx_PDB_ins_code")

@@ -14,7 +14,7 @@ import numpy as np
 
 from parallel_moz.readers import formats, openmm_objects
 from parallel_moz.readers.boxes import with_checked_cells
-from parallel_moz.readers.guard import parsing
+from parallel_moz.readers.guard import parsing, require_extra
 from parallel_moz.readers.registry import FORMATS, Request
 from parallel_moz.readers.stripped import atom_counts, matched
 from parallel_moz.readers.structure import read_structure, structure_frames
@@ -131,11 +131,13 @@ def _read_system(
         hasattr(given, "topology") and hasattr(given, "getTopology")
     ):
         raise InputError(f"--forcefield goes only with a PDB or mmCIF file, and {given} is neither")
-    from parallel_moz.readers.force_field import apply_force_field, open_structure
+    require_extra("openmm", "openmm", "--forcefield")
+    from parallel_moz.readers.force_field import apply_force_field
+    from parallel_moz.readers.openmm_files import read_structure_file
 
-    holder = given if kind == "object" else open_structure(given, kind == "cif")
-    label = "the structure" if kind == "object" else given
-    return apply_force_field(holder, _listed(reading.forcefield), reading.add_hydrogens, label)
+    holder = given if kind == "object" else read_structure_file(given, kind == "cif")
+    label, names = "the structure" if kind == "object" else given, _listed(reading.forcefield)
+    return apply_force_field(holder, names, reading.add_hydrogens, label, reading.select, ligand)
 
 
 def _read_frames(given: Any, kind: str, counts: list[int], stack: ExitStack) -> Frames | None:
