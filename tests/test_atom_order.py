@@ -63,6 +63,12 @@ def test_elements_are_compared_in_every_frame(ethanol, tmp_path):
     refused("element N where", TOP, written(tmp_path / "a.mol2", sybyl))
 
 
+def test_an_old_entry_s_line_numbers_are_no_elements(ethanol, tmp_path):
+    atoms = enumerate(zip(ethanol.names, ethanol.positions, strict=True), start=800)
+    lines = (f"{pdb_atom(name, 'MOL', 1, xyz, '')[:72]}1ABC{at:4d}\n" for at, (name, xyz) in atoms)
+    assert_same(load_solute(TOP, written(tmp_path / "a.pdb", "".join(lines))), ethanol, 6e-4)
+
+
 def test_two_ends_that_changed_places(ethanol):
     structure, positions = example(), ethanol.positions.copy()
     fluorine = structure.atoms[3]

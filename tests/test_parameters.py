@@ -100,7 +100,7 @@ def test_numbered_types_do_not_swap(psf, ethanol, tmp_path):
     "listing",
     [
         "../toppar/x.prm\n../toppar/water.str\n",
-        "* script\n*\nset dir toppar\nopen read card unit 20 name @dir/x.prm\n"
+        "*toppar.str\n*\nset dir toppar\nopen read card unit 20 name @dir/x.prm\n"
         "read para card unit 20 flex\n! more\nstream toppar/WATER.str\n",
         'read para card flex name "toppar/x.prm"\r\nstream toppar/water.str\r\nreturn',
     ],
@@ -110,6 +110,8 @@ def test_charmm_gui_s_folder_and_lists(psf, tmp_path, listing):
     folder.mkdir()
     psf.with_suffix(".prm").rename(folder / "x.prm")
     oxygen_file(folder / "water.str", 0.4)
+    for size in (3, 4):  # a pair within the solute, on which files may differ
+        written(folder / f"fix{size}.str", f"NBFIX\nOHLTU C3LTU -0.1 {size}\nEND\n")
     written(folder / "tip216.crd", "* water\n*\n0\n")
     place = tmp_path / "openmm" if listing.startswith("..") else tmp_path
     place.mkdir(exist_ok=True)

@@ -104,11 +104,12 @@ def read_charmm(path: Path, parameter_files: Sequence[Path]) -> Topology:
         atom.atomic_number = number
     names = np.array([atom.atom_type.name for atom in atoms])
     present = {*names.tolist(), *_WATER_TYPES}
-    fixes = {
-        pair: last_of(terms, f"the pair {'-'.join(pair)}", notes)[:2]
-        for pair, terms in parameters.pairs.items()
-        if present.issuperset(pair)
-    }
+    fixes = {}
+    for pair, terms in parameters.pairs.items():
+        if present.issuperset(pair):
+            # Files may differ without harm on a pair that does not act on the solvent.
+            rivals = terms[-1:] if set(pair).isdisjoint(_WATER_TYPES) else terms
+            fixes[pair] = last_of(rivals, f"the pair {'-'.join(pair)}", notes)[:2]
     structure.combining_rule = "geometric" if parameters.is_geometric else "lorentz"
     system = read_structure(structure, path, fixes)
     if system.pair_terms is not None:

@@ -65,7 +65,9 @@ def _file_lines(path: Path, rank: tuple[Path, str] | None, depth: int) -> Iterat
     held = ""
     for number, text in enumerate(read_text(path, "replace").split("\n"), start=1):
         text, held = (held + text.partition("!")[0]).strip(), ""
-        if text.endswith((" -", "\t-")) and not text.startswith("*"):
+        if text.startswith("*"):  # a title
+            continue
+        if text.endswith((" -", "\t-")):
             held = text[:-1]
         elif named := _NAMES_A_FILE.fullmatch(text):
             other = _named_file(named[named.lastindex or 0], Line(path, number, []), variables)

@@ -88,7 +88,7 @@ class Parameters:
             self.claims.setdefault(int(rest[0]), {})[rest[1]] = Claim(rest[1], float(rest[2]), line)
         elif first[:4] in ("RESI", "PRES"):
             self._section = "residue"
-        elif self._section == "residue" or first.startswith("*"):
+        elif self._section == "residue":
             return
         elif first in _SECTION_OF or (self._section == "NONB" and first in _NONBONDED_OPTIONS):
             self._section = _SECTION_OF.get(first, "NONB")

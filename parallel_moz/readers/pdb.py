@@ -58,7 +58,7 @@ def _record(line: str, number: int) -> AtomRecord:
     share = re.fullmatch(r" *(\d*\.\d+) *", line[54:60])
     return AtomRecord(
         name=line[12:16].strip(),
-        element=line[76:78].strip(),
+        element=line[76:78].strip(" 0123456789"),  # old entries number their lines here
         residue=line[17:21].strip(),
         number=line[22:27].strip(),
         chain=line[21].strip() or line[72:76].strip(),
