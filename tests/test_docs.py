@@ -12,6 +12,7 @@ import shlex
 import shutil
 from contextlib import redirect_stdout
 from pathlib import Path
+from unittest.mock import patch
 
 import numpy as np
 import pytest
@@ -22,6 +23,7 @@ from support import EXAMPLES, ROOT, moz
 
 import parallel_moz
 from parallel_moz.cli import build_parser
+from parallel_moz.readers.registry import FORMATS
 
 PAGES = ["README.md", "CONTRIBUTING.md"]
 PAGES += [f"docs/{page.name}" for page in sorted((ROOT / "docs").glob("*.md"))]
@@ -68,8 +70,15 @@ def run_command(words, is_launched):
     return printed
 
 
+@pytest.fixture
+def own_formats():
+    """A format that a page registers does not reach other tests."""
+    with patch.dict(FORMATS):
+        yield
+
+
 @pytest.mark.parametrize("page", [p for p in PAGES if any(steps((ROOT / p).read_text("utf-8")))])
-def test_the_examples_run(page, tmp_path, monkeypatch):
+def test_the_examples_run(page, tmp_path, monkeypatch, own_formats):
     monkeypatch.chdir(tmp_path)
     write_the_readers_files()
     names = {}
