@@ -13,6 +13,11 @@ MIXING = 0.35
 DEPTH = 7
 # It has stalled after this many evaluations without this factor on the residual.
 _PATIENT, _HASTY = (30, 0.95), (10, 0.6)
+# Within this factor of the tolerance a protein's soft modes make it slow, but Newton is slower.
+_NEARLY = 15
+# A step that climbs and multiplies the residual by this much is shortened, and so are the next
+# ones, until they have grown back. After so many such steps in a row the history is dropped.
+_OVERSHOOT, _REGROWTH, _MISSES = 2.0, 1.5, 3
 _RESTARTS = 5
 
 
@@ -26,7 +31,7 @@ def anderson(monitor: Monitor, x: np.ndarray, depth: int = DEPTH, *, hasty: bool
     # Each slot holds a preconditioned residual, and the point that a plain step would reach.
     steps, targets, (best,) = problem.vectors(depth), problem.vectors(depth), problem.vectors(1)
     gram, best[...] = np.zeros((depth, depth)), x
-    mixing, stored, restarts, idle = MIXING, 0, 0, 0
+    stride, stored, misses, restarts, idle = 1.0, 0, 0, 0, 0
     least = residual_at_best = math.inf
     patience, gain = _HASTY if hasty else _PATIENT
     while restarts <= _RESTARTS and idle < patience:
@@ -34,22 +39,32 @@ def anderson(monitor: Monitor, x: np.ndarray, depth: int = DEPTH, *, hasty: bool
         step = monitor.evaluate("anderson", x, steps[slot])
         if step.residual <= monitor.tolerance:
             # The iteration can also settle on a saddle, which lies above points already seen.
-            if step.energy <= monitor.lowest + 0.05 + problem.noise(step.energy):
+            if step.energy <= monitor.lowest + 0.05 + 20 * problem.noise(step.energy):
                 return True
             break
+        if step.residual < _NEARLY * monitor.tolerance:
+            patience, gain = _PATIENT
         least, idle = (step.residual, 0) if step.residual < gain * least else (least, idle + 1)
         if monitor.is_lowest(step):
             best[...], residual_at_best = x, step.residual
-        elif not step.residual < 10 * residual_at_best:
-            x[...], stored, mixing, restarts = best, 0, mixing / 2, restarts + 1
+            stride, misses = min(1.0, _REGROWTH * stride), 0
+        elif not step.residual < _OVERSHOOT * residual_at_best:
+            # The density grows fast with the field, and the residual as a high power of the step.
+            share = float(
+                np.clip(np.nan_to_num(residual_at_best / step.residual) ** 0.3, 0.05, 0.5)
+            )
+            stride, misses = share * stride, misses + 1
+            if misses == _MISSES:
+                share, stored, misses, restarts = 0.0, 0, 0, restarts + 1
+            native.add_scaled(x, 1 - share, best, keep=share)
             continue
         problem.precondition(steps[slot], steps[slot])
-        native.combine([-mixing], steps[slot, None], targets[slot], keep=1, base=x)
+        native.combine([-MIXING], steps[slot, None], targets[slot], keep=1, base=x)
         stored += 1
         used = min(stored, depth)
         gram[slot, :used] = gram[:used, slot] = problem.inners(steps[:used], steps[slot])
         matrix = gram[:used, :used]
         weights = np.linalg.solve(matrix + 1e-9 * np.diag(np.diag(matrix)), np.ones(used))
-        native.combine(weights / weights.sum(), targets[:used], x)
+        native.combine(stride * weights / weights.sum(), targets[:used], x, keep=1 - stride)
     x[...] = best
     return False

@@ -1,7 +1,9 @@
 """The ideal-entropy Newton step, matrix-free, with a line search.
 
 The Jacobian I + K H is symmetric in the inner product ⟨a, H b⟩. Conjugate gradients in that
-product need one H a step, and never store or invert it.
+product need one H a step, and never store or invert it. That product is blind where there is almost
+no solvent, and there a long step overshoots by far. So once a step has had to be shortened, the
+gradients stop at a trusted length, as in Steihaug's method.
 """
 
 from __future__ import annotations
@@ -12,13 +14,29 @@ import numpy as np
 
 from parallel_moz import native
 from parallel_moz.solvers.monitor import Monitor
+from parallel_moz.solvers.problem import Problem
 
 _INNER_LIMIT = 40
 _HALVINGS = 30
 _PATIENCE = 8  # steps that lower neither the energy nor the residual
 
 
-def _direction(monitor: Monitor, residual: np.ndarray, forcing: float, work: np.ndarray) -> float:
+def _reach(problem: Problem, step: np.ndarray, search: np.ndarray, radius: float) -> float:
+    """How far `step` can move along `search` before its plain length is `radius`."""
+    if radius == math.inf:
+        return radius
+    square, cross = (float(problem.inners(one[None], search)[0]) for one in (search, step))
+    room = max(radius**2 - float(problem.inners(step[None], step)[0]), 0.0)
+    return (math.sqrt(cross**2 + square * room) - cross) / square
+
+
+def _direction(
+    monitor: Monitor,
+    residual: np.ndarray,
+    forcing: float,
+    work: np.ndarray,
+    radius: float = math.inf,
+) -> float:
     """Leave a descent direction in work[0], and return the energy's slope along it."""
     problem = monitor.problem
     step, left, h_left, search, h_search, image = work
@@ -41,9 +59,10 @@ def _direction(monitor: Monitor, residual: np.ndarray, forcing: float, work: np.
         image[...] = search
         problem.add_coupling(h_search, image)
         curvature = inner(h_search, image)
-        if curvature <= 0:
-            # The model falls without limit this way: go as far as the ideal term alone would.
-            length = size / inner(h_search, search)
+        length = _reach(problem, step, search, radius)
+        if curvature * min(length, 1e30) <= size:
+            # The model falls as far as it is trusted, or else as far as the ideal term alone would.
+            length = size / inner(h_search, search) if length == math.inf else length
             native.add_scaled(step, length, search)
             return slope - length * size
         native.add_scaled(step, size / curvature, search)
@@ -64,10 +83,10 @@ def newton(monitor: Monitor, x: np.ndarray) -> bool:
             break
         x *= 0.5
         here = monitor.evaluate("newton", x, residual)
-    forcing, idle, least = 0.3, 0, here.residual
+    forcing, idle, least, radius = 0.3, 0, here.residual, math.inf
     while here.residual > monitor.tolerance:
         problem.linearise(x)
-        slope, length = _direction(monitor, residual, forcing, work), 1.0
+        slope, length = _direction(monitor, residual, forcing, work, radius), 1.0
         noise = problem.noise(here.energy)
         for _ in range(_HALVINGS):
             trial[...] = x
@@ -79,6 +98,9 @@ def newton(monitor: Monitor, x: np.ndarray) -> bool:
         else:
             return False
         helped = there.energy < here.energy - noise or there.residual < 0.9 * least
+        taken = length * math.sqrt(problem.inners(work[:1], work[0])[0])
+        # A step too short to help must grow back before the patience runs out.
+        radius = 1.3 * taken if length < 1 else max(radius, (1.5 if helped else 4) * taken)
         idle, least = 0 if helped else idle + 1, min(least, there.residual)
         if idle >= _PATIENCE:
             return False
