@@ -56,7 +56,8 @@ def read_bytes(path: str | Path, count: int = MOST_BYTES + 1) -> bytes:
     except InputError:
         raise
     except Exception as error:  # each unpacker has its own kinds
-        cause = getattr(error, "strerror", None) or f"it is truncated or damaged ({error})"
+        fault = "truncated" if isinstance(error, EOFError) else "damaged"
+        cause = getattr(error, "strerror", None) or f"it is {fault} ({error})"
         raise InputError(f"cannot read {path}: {cause}") from error
 
 
@@ -90,7 +91,8 @@ def read_text(path: str | Path, errors: str = "strict") -> str:
         text = decode(data, errors)
     except UnicodeDecodeError as error:
         if error.encoding != "utf-8":
-            raise InputError(f"{path} is truncated or damaged: save it again as UTF-8") from error
+            fault = "truncated" if "truncated" in error.reason else f"not valid {error.encoding}"
+            raise InputError(f"{path} is {fault}: save it again as UTF-8") from error
         line = data.count(b"\n", 0, error.start) + 1
         text = "\0" if 0 in data else ""
         if not text:
