@@ -19,6 +19,8 @@ _HOMES = {
     "Solute": "solute.model",
     "Solvent": "solvent.model",
     "load_solute": "readers.load",
+    "Format": "readers.registry",
+    "register_format": "readers.registry",
     "load_solvent": "solvent.loading",
     "save_solvent": "solvent.storage",
     "load_result": "core.result",

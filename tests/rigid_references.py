@@ -8,12 +8,22 @@ import numpy as np
 from parallel_moz.analysis.radial import RadialDistribution, radial_distribution
 
 FOLDER = Path(__file__).parent / "data" / "rigid_solutes"
+LATER = Path(__file__).parents[1] / "run" / "simulation" / "references" / "tip3p"
 #: Each example, and the atom about which its first peak is compared.
 CENTRES = {"methane": 0, "ethanol": 2, "methylamine": 1, "water": 0, "sodium": 0, "chloride": 0}
 
 
 def reference(name):
     return json.loads((FOLDER / f"{name}.json").read_text())
+
+
+def volume(name):
+    """The partial molar volume, pooled with that of run/simulation/references where it has one."""
+    estimates = [reference(name)["partial_molar_volume"]]
+    if (path := LATER / f"{name}.npz").exists():
+        estimates.append(np.load(path)["charged_volume"])
+    values, errors = np.transpose(estimates)
+    return float(np.average(values, weights=errors**-2))
 
 
 def simulated_peak(name):

@@ -14,6 +14,7 @@ from parallel_moz.functional.closures import closure_named
 from parallel_moz.functional.constraint import NumberConstraint
 from parallel_moz.functional.excess import Excess
 from parallel_moz.functional.ideal import ArrayIdeal, CompiledIdeal
+from parallel_moz.functional.learned import LearnedBridge
 from parallel_moz.grid.grid import Grid
 from parallel_moz.moments.harmonic_basis import HarmonicBasis
 from parallel_moz.solvers.driver import minimise
@@ -51,10 +52,17 @@ def constraint(grid, solvent):
 
 
 def bridge_with(**constants):
-    return lambda grid, water: Bridge(grid, replace(water, bridge=water.bridge | constants))
+    return lambda grid, water: Bridge(grid, load_solvent("tip3p-v1").with_constants(**constants))
 
 
-BRIDGES = [Bridge, bridge_with(softening=300.0), bridge_with(donation=0.0, bias=0.0)]
+def crowded_bridge(grid, water):
+    """In so dense a liquid the ball holds more than a molecule, here and there."""
+    species = replace(water.species[0], density=2 * water.density)
+    return LearnedBridge(grid, replace(water, species=(species,)))
+
+
+BRIDGES = [bridge_with(), bridge_with(softening=300.0), bridge_with(donation=0.0, bias=0.0)]
+BRIDGES += [Bridge, LearnedBridge, crowded_bridge]
 
 
 @pytest.mark.parametrize("make", [Excess, *BRIDGES, constraint])
@@ -126,8 +134,9 @@ def test_compiled_ideal_needs_no_symmetry(water, degree):
     assert fast == pytest.approx(slow, abs=1e-10)
 
 
-def test_bridge_of_plane_waves(water):
+def test_bridge_of_plane_waves():
     """A density wave and a dipole wave, smoothed by hand."""
+    water = load_solvent("tip3p-v1")
     constants, k = water.bridge | {"softening": 40.0}, 2 * np.pi / 8
     with Grid((4, 4, 32), (1.0, 1.0, 8.0), dtype=float) as grid:
         z, excess = grid.axes()[2], grid.field(16)
@@ -160,6 +169,7 @@ def test_closures_in_closed_form():
     assert closure_named("KH")(t)[1] == pytest.approx([np.exp(-1), 1.5, 4])
     assert closure_named("pse2")(t)[1] == pytest.approx([np.exp(-1), 1.625, 8.5])
     assert closure_named("capped-2")(t)[1] == pytest.approx(np.exp([-1, 0.5, 2]) * [1, 1, 2])
+    assert closure_named("capped", 1.0, 2)(t)[1] == pytest.approx(np.exp([-1, 0.5, 1]) * [1, 1, 5])
     with pytest.raises(InputError, match="unknown closure 'py'"):
         closure_named("py")
 

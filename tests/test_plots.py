@@ -51,7 +51,8 @@ def test_a_narrow_uneven_peak_is_placed_from_a_coarse_grid(radius, width, seed):
     g = 3 * np.exp(-(((r - radius) / width) ** 2) / 2) * (1 + 0.9 * arms[..., 0] / (r + 1e-9))
     fake = replace(result, placement=grid, fields={"moments": result.solvent.density * g[None]})
     curve = radial_distribution(fake, 2, reach=6)
-    assert curve.first_peak[0] == pytest.approx(radius, abs=0.1)
+    # With the atom on a node the grid has few distinct radii, 0.1 to 0.15 Å apart near the peak.
+    assert curve.first_peak[0] == pytest.approx(radius, abs=0.06 if seed % 3 else 0.1)
     number = (
         12 * np.pi * (radius**2 + width**2) * width * np.sqrt(2 * np.pi) * result.solvent.density
     )
@@ -60,7 +61,7 @@ def test_a_narrow_uneven_peak_is_placed_from_a_coarse_grid(radius, width, seed):
 
 @pytest.mark.parametrize("name", ["sodium", "water"])
 def test_first_peaks_at_the_default_spacing_are_those_of_a_finer_grid(name):
-    results = [solvate(f"example:{name}", spacing=h, box=12, order=2) for h in (0.6, 0.34)]
+    results = [solvate(f"example:{name}", spacing=h, box=12) for h in (0.6, 0.34)]
     coarse, fine = (radial_distribution(result, 0).first_peak for result in results)
     assert coarse[0] == pytest.approx(fine[0], abs=0.1) and coarse[1] == pytest.approx(
         fine[1], rel=0.2

@@ -19,6 +19,8 @@ from parallel_moz.support.units import COULOMB, MOLAR
 ION = Solute(np.zeros((1, 3)), [1.0], [3.6], [0.1], name="ion")
 TRIO = Solute([[0, 0, 0], [2.2, 0.3, 0], [0.5, 2.5, 0.4]], [0.9, -0.4, 0.3], [3.4] * 3, [0.1] * 3)
 COARSE = {"spacing": 1.0, "order": 1}
+# The learned bridge belongs to order 3. At order 1 an ion's size is wrong, which these limits show.
+WHOLE = COARSE | {"order": 3}
 # On so coarse a grid the default closure can have two minima.
 EXACT = COARSE | {"closure": "kh", "buffer": 5.0, "precision": "double", "tol": 1e-6}
 
@@ -39,12 +41,12 @@ def far_potential(result, inner, outer):
 
 def test_no_salt_is_pure_water_and_little_salt_follows_the_limiting_law():
     pure, none, trace = (
-        solvate(ION, tol=1e-4, box=28, **COARSE | x) for x in ({}, {"salt": 0}, {"salt": 1e-12})
+        solvate(ION, tol=1e-4, box=28, **WHOLE | x) for x in ({}, {"salt": 0}, {"salt": 1e-12})
     )
     assert none.thermodynamics == pure.thermodynamics
     assert trace.free_energy == pytest.approx(pure.free_energy, abs=2e-3)
     assert trace.partial_molar_volume == pytest.approx(pure.partial_molar_volume, abs=1.0)
-    dilute = solvate(ION, salt=1e-3, box=28, **COARSE)
+    dilute = solvate(ION, salt=1e-3, box=28, **WHOLE)
     debye, bjerrum = debye_and_bjerrum(dilute, 1e-3)
     law = -dilute.solvent.kt * bjerrum / (2 * (debye + ION.sigma[0]))  # with the ion's size
     assert dilute.free_energy - trace.free_energy == pytest.approx(law, rel=0.05)
@@ -55,7 +57,7 @@ def test_no_salt_is_pure_water_and_little_salt_follows_the_limiting_law():
 
 @pytest.mark.parametrize("molar", [0.01, 0.1])
 def test_the_far_field_decays_with_the_debye_length(molar):
-    result = solvate(ION, salt=molar, buffer=24, **COARSE)
+    result = solvate(ION, salt=molar, buffer=24, **WHOLE)
     radii, potential = far_potential(result, 13, 21)
     slope, intercept = np.polyfit(radii, np.log(radii * potential), 1)
     debye, bjerrum = debye_and_bjerrum(result, molar)
@@ -103,7 +105,8 @@ def test_the_outside_against_an_ewald_sum_and_two_spheres():
 def test_derivatives_and_the_energy_map(cell):
     settings = EXACT | cell | {"salt": 0.3}
     result = solvate(TRIO, forces=True, **settings)
-    assert result.excess_charge == pytest.approx(-TRIO.net_charge, rel=0.01)
+    # A periodic cell is held neutral by a spring of finite stiffness, which gives a little.
+    assert result.excess_charge == pytest.approx(-TRIO.net_charge, rel=5e-3 if cell else 1e-3)
     move = 1e-3 * np.random.default_rng(0).normal(size=(3, 3))
     down, up = (solvate(TRIO.moved_to(TRIO.positions + s * move), **settings) for s in (-1, 1))
     work = (down.free_energy - up.free_energy) / 2
@@ -133,8 +136,10 @@ def test_a_nucleic_acid_gathers_cations():
         result = solvate(helix, salt=molar, buffer=6, spacing=1.0, order=2)
         numbers = result.excess_numbers
         assert result.excess_charge == pytest.approx(6, rel=0.01)
-        # Condensation gives cations more than half the work, until excluded volume outweighs it.
-        assert (3 if molar < 0.5 else 0) < numbers["Na+"] < 6 and numbers["Cl-"] < 0
+        # Condensation gives cations more than half the work. But the helix also shuts both ions
+        # out of its own 2000 Å³ or so, which at 1 mol/L would hold more than one pair.
+        shut_out = 2 * (molar > 0.5)
+        assert 3 - shut_out < numbers["Na+"] < 6 and -3 - shut_out < numbers["Cl-"] < 0
         cations, anions = result.moments[result.solvent.ions] / (molar * MOLAR)
         assert cations.max() > 5 and cations.mean() > 1 > anions.mean()
         gathered.append(result.free_energy)
@@ -147,7 +152,7 @@ def test_a_dilute_ion_is_hydrated_as_it_is_as_a_solute(name):
     salted, waves = load_solvent(name, order=1, salt=1e-9), np.arange(2, 9)
     sodium = load_solute("example:sodium").moved_to([[0, 0.15, 0.15]])
     result = solvate(sodium, name, order=1, periodic=True, box=18.0, spacing=0.45)
-    excess = np.fft.fft(result.moments[0].sum(axis=(1, 2))).real * 0.45**3
+    excess = np.fft.fft(result.moments[0].sum(axis=(1, 2))).real * result.placement.spacing.prod()
     pair = salted.response.at(2 * np.pi * waves / 18.0)[:, 0, salted.ions[0]] / (1e-9 * MOLAR)
     assert abs(pair).max() > 1
     assert pair == pytest.approx(excess[waves], abs=0.12)

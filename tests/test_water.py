@@ -76,5 +76,5 @@ def test_rigid_solutes_match_their_simulations(name):
     assert result.free_energy == pytest.approx(record["free_energy"][0], **allowed)
     radius, _ = rigid_references.computed_peak(name, result)
     assert radius == pytest.approx(rigid_references.simulated_peak(name)[0], abs=0.1)
-    simulated, _ = record["partial_molar_volume"]
+    simulated = rigid_references.volume(name)
     assert result.partial_molar_volume == pytest.approx(simulated, rel=0.1, abs=5)

@@ -22,6 +22,7 @@ from parallel_moz.functional.excess import Excess
 from parallel_moz.functional.functional import Functional
 from parallel_moz.functional.ideal import make_ideal
 from parallel_moz.functional.ionic import IonicFunctional, ion_cap
+from parallel_moz.functional.learned import LearnedBridge
 from parallel_moz.functional.posed_ideal import PosedIdeal
 from parallel_moz.functional.term import Term
 from parallel_moz.grid.grid import Grid
@@ -35,7 +36,8 @@ from parallel_moz.solvers.monitor import Monitor, Step
 from parallel_moz.support.errors import ConvergenceError
 
 # The first guess screens charges smeared by this Ewald parameter (1/Å) as a conductor would.
-_SCREENED_SPLITTING = 0.75
+# A closure that grows faster than linearly needs more of the near field screened.
+_SCREENED_SPLITTING, _SHARPLY_SCREENED = 0.75, 0.9
 _MULTIPLIER_STEPS = 25
 _ROUGH_TOLERANCE, _ROUGH_STEPS = 1e-2, 400
 _DRY = 0.95  # the share of its molecules that a box has lost when it counts as dry
@@ -97,8 +99,11 @@ def grid_for(placement: Placement, settings: Settings, team: Team) -> Grid:
 def _closure_of(species: Species, solvent: Solvent, settings: Settings) -> Closure:
     if not isinstance(settings.closure, str):
         return settings.closure
-    cap = ion_cap(species.density) if species.is_ion else solvent.constants.cap
-    return closure_named(settings.closure, cap)
+    if species.is_ion:
+        return closure_named(settings.closure, ion_cap(species.density))
+    return closure_named(
+        settings.closure, solvent.constants.cap, round(solvent.constants.cap_degree)
+    )
 
 
 def build_functional(
@@ -123,7 +128,7 @@ def build_functional(
     ]
     terms: list[Term] = [Excess(grid, solvent), *extra_terms]
     if settings.bridge and solvent.bridge:
-        terms.append(Bridge(grid, solvent))
+        terms.append((LearnedBridge if solvent.constants.learned else Bridge)(grid, solvent))
     if source and source.atmosphere:
         functional = IonicFunctional(grid, solvent, field, ideals, [*terms, source.atmosphere])
         functional.atmosphere = source.atmosphere
@@ -178,7 +183,10 @@ class Calculation:
     def charge(self) -> None:
         """Turn the solute's charges on, and guess the solvent's answer to them."""
         coulomb = self.field.charge(self.settings.ewald)
-        potential = periodic_green(self.grid, _SCREENED_SPLITTING) * coulomb.charge
+        splitting = (
+            _SHARPLY_SCREENED if self.solvent.constants.cap_degree > 1 else _SCREENED_SPLITTING
+        )
+        potential = periodic_green(self.grid, splitting) * coulomb.charge
         if self.field.isolation:
             potential += self.field.isolation.potential
         potential[self.grid.uniform] = 0

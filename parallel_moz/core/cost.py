@@ -20,7 +20,7 @@ LOCAL, TRANSFORM = 9.2e-9, 0.29e-9
 BANDWIDTH, LATENCY = 0.5e9, 5e-6
 
 _BAND = math.pi / 6  # a spectrum's size over a field's
-_BRIDGE_TRANSFORMS = 4
+_WEIGHTED_FIELDS = {False: 2, True: 9}  # of the first bridge and of the learned one
 
 
 @dataclass(frozen=True)
@@ -45,17 +45,21 @@ def typical_evaluations(points: int) -> float:
     return 30 + 35 * max(0.0, math.log10(points / 3e4))
 
 
-def traffic(local_bytes: float, moments: int, process_grid: tuple[int, int]) -> tuple[float, int]:
+def traffic(
+    local_bytes: float, moments: int, process_grid: tuple[int, int], is_learned: bool = False
+) -> tuple[float, int]:
     """The bytes and messages that a rank sends in one evaluation, given its bytes of one moment."""
-    transforms = 2 * moments + _BRIDGE_TRANSFORMS
+    transforms = 2 * (moments + _WEIGHTED_FIELDS[is_learned])
     leaving = sum(1 - 1 / ranks for ranks in process_grid)
     if process_grid[1] == 1:  # slabs send only the lines that cross the band
         leaving *= math.pi / 4
     return transforms * local_bytes * leaving, transforms * (sum(process_grid) - 2)
 
 
-def estimate(shape: Shape, moments: int, ranks: int, settings: Settings) -> Cost:
-    """The cost of `solvate` on this grid."""
+def estimate(
+    shape: Shape, moments: int, ranks: int, settings: Settings, is_learned: bool = False
+) -> Cost:
+    """The cost of `solvate` on this grid, in a solvent with or without the learned bridge."""
     rows, columns = process_grid = choose_process_grid(shape, ranks)
     width = 4 if settings.precision == "single" else 8
     local = math.ceil(shape[0] / rows) * math.ceil(shape[1] / columns) * shape[2]
@@ -67,12 +71,18 @@ def estimate(shape: Shape, moments: int, ranks: int, settings: Settings) -> Cost
     if settings.thermo:
         fields, spectra = fields + 3, spectra + 3
     # The bridge's fields, the wavevectors and the transform's buffers.
-    small_arrays = 24 * width + 16 * band
+    small_arrays = (24 + 20 * is_learned) * width + 16 * band
     memory = local * (width * moments * (fields + band * (spectra + 0.5)) + small_arrays)
 
     points = math.prod(shape)
-    computing = local * moments * (LOCAL + TRANSFORM * math.log2(points)) * width / 4
-    sent, messages = traffic(local * width, moments, process_grid)
+    computing = (
+        local
+        * (moments + _WEIGHTED_FIELDS[is_learned] - 2)
+        * (LOCAL + TRANSFORM * math.log2(points))
+        * width
+        / 4
+    )
+    sent, messages = traffic(local * width, moments, process_grid, is_learned)
     step = computing + sent / BANDWIDTH + messages * LATENCY
     seconds = START_UP_SECONDS + typical_evaluations(points) * step
     return Cost(process_grid, START_UP_BYTES + memory, seconds)

@@ -17,6 +17,7 @@ from parallel_moz.core.solvent_choice import resolve_solvent
 from parallel_moz.fields.off_centre import poses_of
 from parallel_moz.parallel.team import Team
 from parallel_moz.readers.load import load_solute
+from parallel_moz.solute.bare_ions import spacing_for_ions
 from parallel_moz.solute.model import Solute
 from parallel_moz.solute.placement import Placement
 from parallel_moz.solvent.model import Solvent
@@ -77,7 +78,12 @@ def plan_solvation(
     _require_points(_least_edge(solute, options) / options.spacing - 1e-6)
     placement = placement_for(solute, options)
     _require_points(max(placement.shape))
-    cost = estimate(placement.shape, solvent.size, ranks, options)
+    is_learned = bool(options.bridge and solvent.constants.learned)
+    if is_learned:
+        spacing = spacing_for_ions(solute, options.spacing, float(placement.lengths.prod()))
+        if spacing < options.spacing:
+            placement = placement_for(solute, replace(options, spacing=spacing))
+    cost = estimate(placement.shape, solvent.size, ranks, options, is_learned)
     # Sites away from a molecule's centre take two more fields for each way of placing them.
     posed = (one for one in solvent.species if not one.molecule.is_centred)
     fields = sum(2 * len(poses_of(one, options.quadrature).arms) for one in posed)

@@ -53,6 +53,11 @@ class Result:
         """Points along each axis."""
         return self.placement.shape
 
+    @property
+    def model(self) -> str:
+        """The bridge that made this result, as `Solvent.model` names it."""
+        return self.solvent.model if self.settings.get("bridge", True) else "none"
+
     def summary(self) -> dict[str, Any]:
         """The numbers that `moz solvate --json` prints."""
         forces = {} if self.forces is None else {"forces": self.forces.tolist()}
@@ -62,6 +67,7 @@ class Result:
             **{key: self.run[key] for key in ("evaluations", "ranks", "seconds")},
             "grid": list(self.grid),
             "solvent": self.solvent.name,
+            "model": self.model,
             "temperature": self.solvent.temperature,
             **forces,
         }

@@ -17,11 +17,11 @@ from parallel_moz.parallel.team import Team
 from parallel_moz.solute.model import Solute
 from parallel_moz.solute.placement import Placement
 from parallel_moz.solvent.model import Solvent
-from parallel_moz.solvent.storage import read_solvent, write_solvent
+from parallel_moz.solvent.storage import read_solvent, version_for, write_solvent
 from parallel_moz.solvers.monitor import Step
 from parallel_moz.support.hdf5_files import reading
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 _TABLES = ("thermodynamics", "settings", "run", "provenance")
 
 
@@ -83,7 +83,7 @@ def save_result(result: Storable, path: str | Path) -> None:
         )
         for name, field in result.fields.items()
     }
-    mark = ("result", FORMAT_VERSION)
+    mark = ("result", version_for([result.solvent]))
     write_file(path, mark, result.team, lambda file: _write_header(file, result), datasets)
 
 

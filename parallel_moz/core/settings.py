@@ -26,7 +26,9 @@ class Settings:
         None, float, "within the solvent's range (default: its own)", least=1e-3, unit="K"
     )
     salt: float = _setting(0.0, float, "NaCl in water, in mol/L", least=0.0, most=1.0, unit="MOLAR")
-    spacing: float = _setting(0.6, float, "grid spacing", least=0.01, most=2.0, unit="Å")
+    spacing: float = _setting(
+        0.6, float, "grid spacing; finer about a bare ion", least=0.01, most=2.0, unit="Å"
+    )
     buffer: float = _setting(
         6.5, float, "least distance from an atom to the box's faces", least=4.0, unit="Å"
     )

@@ -25,7 +25,7 @@ class PartialSeries:
     """g = eᵗ up to t₁ = `threshold`, and e^t₁ Σ (t - t₁)ⁱ/i! for i <= `terms` beyond it.
 
     HNC has t₁ = ∞. Kovalenko and Hirata's closure has t₁ = 0 and one term, and Kast and Kloss's
-    PSE-n has t₁ = 0 and n terms. The capped closure has t₁ > 0 and one term.
+    PSE-n has t₁ = 0 and n terms. The capped closure has t₁ > 0 and one or two terms.
     """
 
     threshold: float = math.inf
@@ -38,11 +38,13 @@ class PartialSeries:
         return z, g, slope
 
 
-def closure_named(name: str, cap: float = DEFAULT_CAP) -> PartialSeries:
-    """hnc, kh, pse-N or capped; capped-T sets the threshold, which is otherwise `cap`."""
+def closure_named(name: str, cap: float = DEFAULT_CAP, terms: int = 1) -> PartialSeries:
+    """hnc, kh, pse-N, capped-T with the threshold T, or capped with this `cap` and `terms`."""
     key = name.strip().lower()
-    if key in ("hnc", "kh", "capped"):
-        return PartialSeries({"hnc": math.inf, "kh": 0.0, "capped": cap}[key])
+    if key == "capped":
+        return PartialSeries(cap, terms)
+    if key in ("hnc", "kh"):
+        return PartialSeries({"hnc": math.inf, "kh": 0.0}[key])
     if match := re.fullmatch(r"pse-?([1-9]\d?)", key):
         return PartialSeries(0.0, int(match[1]))
     if match := re.fullmatch(r"capped-(\d+(\.\d*)?)", key):

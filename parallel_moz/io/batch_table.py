@@ -21,6 +21,16 @@ _RESULT_COLUMNS = (
 _THERMO_COLUMNS = ("enthalpy", "minus_t_entropy", "raw", "pc", "pc_plus")
 
 
+def settings_in(path: Path) -> set[str]:
+    """The settings of the finished rows of a table, if there is one."""
+    rows = csv.DictReader(io.StringIO(read_text(path) if path.exists() else ""))
+    return {
+        row["settings"]
+        for row in rows
+        if row.get("status") == OK and row.get("format_version") and "settings" in row
+    }
+
+
 class BatchTable:
     """Opening an earlier table keeps its finished rows, and drops those to be done again."""
 

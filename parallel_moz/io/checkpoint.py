@@ -35,6 +35,14 @@ def read_header(path: str | Path) -> dict[str, Any]:
         return {key: json.loads(file.attrs[key]) for key in ("solute", "inputs", "stages")}
 
 
+def belongs_to(path: str | Path, inputs: Mapping[str, Any]) -> bool:
+    """Whether a file is a checkpoint of the problem with this identity."""
+    try:
+        return not differences(read_header(path)["inputs"], inputs)
+    except InputError:
+        return False
+
+
 class Checkpoint:
     """A `StateStore` in a file. Every method is collective.
 

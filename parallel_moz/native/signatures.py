@@ -18,6 +18,11 @@ DECLARATIONS = {
         "const T *forms, T *moments, T *scalar"
     ),
     "bridge": ("long order, long points, const double *constants, const T *at, T *io"),
+    "learned": (
+        "long order, long points, long fields, long nodes, const int32_t *parent, "
+        "const int32_t *variable, const double *coefficient, const double *fixed, const T *at, "
+        "T *io"
+    ),
     "convolve": (
         "long subtract, long skipped, long waves, long moments, long columns, "
         "const int32_t *degree, const int32_t *azimuthal, const int32_t *tilt_start, "

@@ -33,8 +33,14 @@ class BridgeConstants:
     repulsion_lowering: float = field(default=0.0, metadata={"key": "wall"})
     #: The strength of the extra short-ranged attraction between charges in fields/coulomb.py.
     contact: float = 0.0
-    #: Where the capped closure turns from exponential to linear, in kT.
+    #: The coefficients of functional/learned.py, which then takes the place of that polynomial.
+    learned: tuple[float, ...] = ()
+    #: How many molecules an ion counts as in its densities, and what B gains per mol/L of salt.
+    ion_size: float = 1.0
+    salt_barrier: float = 0.0
+    #: Where the capped closure turns from exponential to a polynomial (kT), and its degree.
     cap: float = DEFAULT_CAP
+    cap_degree: float = 1.0
 
     @classmethod
     def names(cls) -> dict[str, str]:

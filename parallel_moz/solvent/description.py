@@ -11,7 +11,7 @@ from parallel_moz.solvent.bridge_constants import plain
 from parallel_moz.solvent.ions import ion_path
 from parallel_moz.solvent.model import Solvent
 from parallel_moz.solvent.quality import properties
-from parallel_moz.solvent.storage import read_states
+from parallel_moz.solvent.storage import DATA, read_states, solvent_path
 from parallel_moz.support.units import MOLAR
 
 _ROWS = {
@@ -37,6 +37,7 @@ def facts(solvent: Solvent) -> dict[str, Any]:
     record = solvent.provenance
     return {
         "name": solvent.name,
+        "model": solvent.model,
         "temperatures": [solvent.temperature],
         "order": int(max(solvent.degrees)),
         "species": species,
@@ -53,7 +54,9 @@ def facts(solvent: Solvent) -> dict[str, Any]:
 def stored_facts(name: str | Path) -> dict[str, Any]:
     """The facts of a solvent file's default state, with all its temperatures."""
     states = read_states(name)
-    return facts(states[0]) | {"temperatures": [state.temperature for state in states]}
+    known = facts(states[0]) | {"temperatures": [state.temperature for state in states]}
+    path = solvent_path(name)
+    return known | {"name": path.stem} if path.parent == DATA else known
 
 
 def _temperatures(known: dict[str, Any]) -> str:
@@ -95,7 +98,7 @@ def describe(known: dict[str, Any]) -> str:
         f"{key} ({np.size(value)} numbers)" if np.ndim(value) else f"{key} {value:g}"
         for key, value in known["bridge"].items()
     )
-    rows.append(("bridge", constants or "none"))
+    rows += [("model", known["model"]), ("bridge", constants or "none")]
     if parts := record.get("calibration"):
         rows.append(("  calibrated on", f"its own molecule's {' and '.join(parts)} free energy"))
     elif constants and not known["calibrated"]:

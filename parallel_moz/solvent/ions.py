@@ -9,7 +9,7 @@ from pathlib import Path
 import numpy as np
 
 from parallel_moz.solvent.model import Molecule, Solvent
-from parallel_moz.solvent.storage import DATA, ION_SUFFIX, temperature_weights
+from parallel_moz.solvent.storage import DATA, FIRST_MODEL, ION_SUFFIX, temperature_weights
 from parallel_moz.support.errors import InputError
 from parallel_moz.support.hdf5_files import reading, writing
 
@@ -56,10 +56,12 @@ def save_ions(path: Path, entries: Sequence[DiluteIons]) -> None:
 def load_ions(water: Solvent) -> DiluteIons:
     """The ions of a shipped water, in its basis and interpolated to its temperature."""
     known = sorted(path.name.removesuffix(ION_SUFFIX) for path in DATA.glob(f"*{ION_SUFFIX}"))
+    known = [name for name in known if not name.endswith(FIRST_MODEL)]
     if water.name not in known or len(water.species) > 1:
         raise InputError(f"salt can be added only to {' or '.join(known)}, not to {water.name}")
     body = water.species[0].basis.body
-    with reading(ion_path(water.name), "ions", FORMAT_VERSION) as file:
+    path = ion_path(water.name if water.constants.learned else water.name + FIRST_MODEL)
+    with reading(path, "ions", FORMAT_VERSION) as file:
         sites = zip(file.attrs["names"], file["sites"][()], strict=True)
         ions, wavenumbers = tuple(ion(name, *row) for name, row in sites), file["wavenumbers"][()]
         tables = {

@@ -9,6 +9,8 @@ import numpy as np
 
 from parallel_moz.solvent.model import Solvent
 from parallel_moz.solvent.storage import (
+    DATA,
+    FIRST_MODEL,
     interpolate,
     read_state,
     read_states,
@@ -39,6 +41,16 @@ def load_solvent(
     from parallel_moz.solvent.salt import add_salt
 
     return add_salt(solvent, salt)
+
+
+def first_model(solvent: Solvent) -> Solvent | None:
+    """A shipped water in the same state with the first model's bridge; None for any other."""
+    if not (
+        solvent.constants.learned and solvent.source and solvent.source.parent == DATA.resolve()
+    ):
+        return None
+    state = (int(max(solvent.degrees)), solvent.temperature, solvent.provenance.get("salt", 0.0))
+    return load_solvent(solvent.source.stem + FIRST_MODEL, *state)
 
 
 @lru_cache(maxsize=8)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import zlib
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
@@ -145,6 +146,14 @@ class Solvent:
     def constants(self) -> BridgeConstants:
         """The fitted constants, with a default for each that `bridge` does not give."""
         return BridgeConstants.from_mapping(self.bridge)
+
+    @property
+    def model(self) -> str:
+        """Which bridge it has: "none", "v1", or "v2-" and a digest of the learned coefficients."""
+        if not (learned := self.constants.learned):
+            return "v1" if self.bridge else "none"
+        digits = " ".join(f"{round(value, 4) + 0.0:.4f}" for value in learned)
+        return f"v2-{zlib.crc32(digits.encode()):08x}"
 
     @property
     def kt(self) -> float:

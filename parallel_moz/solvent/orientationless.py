@@ -34,4 +34,6 @@ def rough_solvent(solvent: Solvent) -> Solvent | None:
     molecule = replace(first.molecule, charges=np.zeros_like(first.molecule.charges))
     species = replace(first, molecule=molecule, basis=HarmonicBasis.spanning([]))
     kernel = RadialKernel((0,), direct.wavenumbers, values, uniform)
-    return replace(solvent, species=(species,), short_range=kernel)
+    # Without the orientations a learned bridge dries crevices that the whole of it keeps wet.
+    plain = {key: value for key, value in solvent.bridge.items() if key != "learned"}
+    return replace(solvent, species=(species,), short_range=kernel, bridge=plain)

@@ -95,6 +95,8 @@ def add_salt(water: Solvent, molar: float, dilute: DiluteIons | None = None) -> 
     degrees = water.degrees + (0,) * len(dilute.ions)
     uniform = isotropic_average(degrees, values[0])
     uniform[own, own] = short.uniform
+    if rise := water.constants.salt_barrier * molar:  # salt raises the surface tension
+        water = water.with_constants(barrier=(water.constants.barrier or 0.0) + rise)
     return replace(
         water,
         name=f"{water.name} + {molar:g} M NaCl",

@@ -17,15 +17,22 @@ from parallel_moz.solvent.model import Molecule, Solvent, Species
 from parallel_moz.support.errors import InputError
 from parallel_moz.support.hdf5_files import reading, writing
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 DATA = Path(__file__).with_name("data")
 ION_SUFFIX = ".ions.h5"
+#: Added to the name of a shipped water, it names the same liquid with the first model's bridge.
+FIRST_MODEL = "-v1"
 _SITE_ARRAYS = ("positions", "charges", "sigma", "epsilon")
 
 
 def shipped_solvents() -> list[str]:
     """The names of the solvents in the package."""
     return sorted(path.stem for path in DATA.glob("*.h5") if not path.name.endswith(ION_SUFFIX))
+
+
+def version_for(states: Sequence[Solvent]) -> int:
+    """The oldest format that holds these. A reader of version 1 would ignore a learned bridge."""
+    return 2 if any(state.constants.learned for state in states) else 1
 
 
 def write_solvent(group: h5py.Group, solvent: Solvent) -> None:
@@ -79,16 +86,18 @@ def read_solvent(group: h5py.Group) -> Solvent:
 
 def save_solvent(path: str | Path, states: Solvent | Sequence[Solvent]) -> None:
     """Write a solvent file. The first state is the default; all share one basis."""
-    with writing(path, "solvent", FORMAT_VERSION) as file:
-        for index, state in enumerate([states] if isinstance(states, Solvent) else states):
+    states = [states] if isinstance(states, Solvent) else states
+    with writing(path, "solvent", version_for(states)) as file:
+        for index, state in enumerate(states):
             write_solvent(file.create_group(f"states/{index}"), state)
 
 
 def solvent_path(name: str | Path) -> Path:
     """The file of a shipped solvent's name, or the path as given."""
     key = str(name).lower().replace("/", "").replace("-", "")
-    if key in shipped_solvents():
-        return DATA / f"{key}.h5"
+    for shipped in shipped_solvents():
+        if key == shipped.replace("-", ""):
+            return DATA / f"{shipped}.h5"
     if not Path(name).exists():
         known = ", ".join(shipped_solvents())
         raise InputError(f"solvent {str(name)!r} is neither a file nor one of {known}")

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import logging
 import re
 import shlex
 from collections import Counter
@@ -12,19 +13,23 @@ from typing import Any
 from parallel_moz.core.settings import Settings
 from parallel_moz.core.solvent_choice import resolve_solvent
 from parallel_moz.functional.closures import closure_named
-from parallel_moz.io.batch_table import OK, BatchTable
+from parallel_moz.io.batch_table import OK, BatchTable, settings_in
 from parallel_moz.parallel.task_queue import run_tasks
 from parallel_moz.parallel.team import Team
 from parallel_moz.readers.load import find_solutes, load_solute
+from parallel_moz.solvent.loading import first_model
+from parallel_moz.solvent.model import Solvent
+from parallel_moz.solvent.storage import DATA, FIRST_MODEL
 from parallel_moz.support.errors import ConvergenceError, InputError
 from parallel_moz.support.text import COMPRESSED_SUFFIXES, csv_text, read_text
 from parallel_moz.support.units import in_units, require_units
-from parallel_moz.workflows.solvation import solvate
+from parallel_moz.workflows.solvation import FIRST_MODEL_NOTE, solvate
 
 Files = tuple[Path, Path | None]
 BAD_INPUT, NOT_CONVERGED, FAULT = "bad_input", "not_converged", "error"
 # These change how a row is computed, but not its value, so a rerun may differ in them.
 _FREE_SETTINGS = ("backend", "threads", "solver", "max_evaluations")
+_log = logging.getLogger(__name__)
 
 
 def _stem(path: Path) -> str:
@@ -84,6 +89,26 @@ def _describe(options: Settings, others: Mapping[str, Any]) -> str:
     return csv_text(" ".join(f"{key}={value}" for key, value in chosen.items()))
 
 
+def _model_for(
+    table: Path, name: str | Path, liquid: Solvent, options: Settings, others: Mapping[str, Any]
+) -> tuple[str | Path, str]:
+    """The solvent that goes on with a table, and the settings that its rows record.
+
+    A row names a learned model. One that names none was made with the first, whose waters then
+    had no suffix.
+    """
+    finished, label = settings_in(table), str(name)
+    if liquid.source and liquid.source.parent == DATA.resolve():
+        label = re.sub(f"(?i){FIRST_MODEL}$", "", label)
+    unnamed = _describe(options, {"solvent": label, **others})
+    if not liquid.constants.learned:
+        return name, unnamed
+    if finished == {unnamed} and first_model(liquid):
+        _log.warning(FIRST_MODEL_NOTE, f"the table {table}", liquid.model)
+        return label + FIRST_MODEL, unnamed
+    return name, f"{unnamed} model={liquid.model}"
+
+
 def solvate_batch(
     source: str | Path,
     output: str | Path,
@@ -108,13 +133,15 @@ def solvate_batch(
             raise InputError("a batch has no column for forces: use moz solvate")
         if isinstance(options.closure, str):
             closure_named(options.closure)
-        resolve_solvent(solvent, options)
+        liquid = resolve_solvent(solvent, options)
         reading = {**(reading or {}), "periodic": options.periodic}
         require_units(units)
         if team.rank == 0:
             inputs = batch_inputs(Path(source))
-            made_with = _describe(options, {"solvent": solvent, "units": units, **reading})
+            others = {"units": units, **reading}
+            solvent, made_with = _model_for(Path(output), solvent, liquid, options, others)
             table = BatchTable(Path(output), made_with, inputs, options.thermo)
+    solvent = team.on_root(lambda: solvent)
     tasks = team.on_root(lambda: [item for item in inputs.items() if item[0] not in table.finished])
     counts: Counter[str] = Counter()
 

@@ -11,6 +11,7 @@ from typing import Any
 import numpy as np
 
 from parallel_moz.solute.model import Solute
+from parallel_moz.solvent.loading import first_model
 from parallel_moz.solvent.model import Solvent
 from parallel_moz.support.errors import ConvergenceError, InputError
 from parallel_moz.support.units import COULOMB
@@ -60,6 +61,8 @@ def calibrate_bridge(
     warnings = [text for text in solvent.provenance.get("warnings", []) if "polar part" not in text]
     if polar is not None and not solute.charges.any():
         raise InputError(f"the molecule of {solvent.name} has no charges, and so no polar part")
+    if polar is not None:  # a learned bridge has no softening to set
+        solvent = first_model(solvent) or solvent
     solvent = _with_width(solvent, nonpolar, keywords)
     if polar is not None:
         # The softening moves the nonpolar part a little.

@@ -2,14 +2,17 @@
 
 from __future__ import annotations
 
+import logging
+import os
 import time
 from collections.abc import Callable, Sequence
 from contextlib import nullcontext
+from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from parallel_moz.analysis import thermodynamics
-from parallel_moz.core.calculation import Calculation, StateStore, grid_for
+from parallel_moz.core.calculation import Calculation, StateStore, grid_for, placement_for
 from parallel_moz.core.extensions import Extensions
 from parallel_moz.core.planning import Plan, plan_solvation, require_memory
 from parallel_moz.core.result import Result
@@ -18,6 +21,7 @@ from parallel_moz.fields.source import SourceMaker
 from parallel_moz.functional.term import TermMaker
 from parallel_moz.parallel.team import Team
 from parallel_moz.solute.model import Solute
+from parallel_moz.solvent.loading import first_model
 from parallel_moz.solvent.model import Solvent
 from parallel_moz.solvers.monitor import Step
 from parallel_moz.support import signals
@@ -25,6 +29,12 @@ from parallel_moz.support.errors import InputError
 
 if TYPE_CHECKING:
     from parallel_moz.io.checkpoint import Checkpoint
+
+FIRST_MODEL_NOTE = (
+    "warning: %s was begun with the water model v1, and goes on with that; "
+    "name a new file to use the present model, %s"
+)
+_log = logging.getLogger(__name__)
 
 
 def solvate(
@@ -63,6 +73,8 @@ def solvate(
                 raise InputError("give a checkpoint or a store, not both")
             extensions = Extensions.of(terms, fields)
             plan = plan_solvation(solute, solvent, team.size, **settings)
+        if checkpoint:
+            plan = _as_begun(checkpoint, plan, potential, extensions, team)
         require_memory(plan, team)
         is_named = not (potential or extensions.names or callable(plan.settings.closure))
         provenance = _provenance(solute, solvent, team) if is_named else {}
@@ -113,6 +125,39 @@ def _provenance(solute: object, solvent: object, team: Team) -> dict[str, Any]:
     return team.on_root(lambda: describe_arguments({"topology": solute, "solvent": solvent}))
 
 
+def _identity(
+    plan: Plan, potential: ExtraPotential | None, extensions: Extensions
+) -> dict[str, Any]:
+    from parallel_moz.io.problem_identity import identify_problem
+
+    inputs = (plan.solute, plan.solvent, plan.placement, plan.settings)
+    return identify_problem(*inputs, potential, extensions.names)
+
+
+def _as_begun(
+    path: str | Path,
+    plan: Plan,
+    potential: ExtraPotential | None,
+    extensions: Extensions,
+    team: Team,
+) -> Plan:
+    """The plan with the first model of its water, if the checkpoint was begun with that."""
+    from parallel_moz.io.checkpoint import belongs_to
+
+    if not team.on_root(lambda: os.path.exists(path)):
+        return plan
+    with team.together():
+        water = first_model(plan.solvent)
+    if not water:
+        return plan
+    earlier = replace(plan, solvent=water, placement=placement_for(plan.solute, plan.settings))
+    if not team.on_root(lambda: belongs_to(path, _identity(earlier, potential, extensions))):
+        return plan
+    if team.rank == 0:
+        _log.warning(FIRST_MODEL_NOTE, f"the checkpoint {path}", plan.solvent.model)
+    return earlier
+
+
 def _open(
     path: str | Path,
     interval: float,
@@ -123,15 +168,12 @@ def _open(
 ) -> Checkpoint:
     """The checkpoint of this plan, once it is known to be usable."""
     from parallel_moz.io.checkpoint import Checkpoint
-    from parallel_moz.io.problem_identity import identify_problem
     from parallel_moz.support.atomic import require_writable
 
     if not interval >= 0:
         raise InputError(f"the checkpoint interval must be 0 seconds or more, not {interval:g}")
     team.on_root(lambda: require_writable(path, plan.solvent.size * plan.moment_bytes))
-    inputs = identify_problem(
-        plan.solute, plan.solvent, plan.placement, plan.settings, potential, extensions.names
-    )
+    inputs = _identity(plan, potential, extensions)
     checkpoint = Checkpoint(path, plan.solute.name, inputs, team, interval)
     checkpoint.stop_if_signalled()
     return checkpoint

@@ -53,14 +53,15 @@ def column(rows: list[dict[str, str]], name: str) -> np.ndarray:
 
 
 def print_errors(rows: list[dict[str, str]], split: str) -> None:
-    print(f"\n| {split}: {len(rows)} molecules | mean absolute error | RMSE | mean error |")
-    print("|---|---|---|---|")
+    print(f"\n| {split}: {len(rows)} molecules | MAE | RMSE | median | mean error |")
+    print("|---|---|---|---|---|")
     for label, ours, theirs in COMPARISONS:
         error = column(rows, ours) - column(rows, theirs)
         if len(error := error[np.isfinite(error)]):
             label += "" if len(error) == len(rows) else f" ({len(error)} molecules)"
             rms = np.sqrt(np.mean(error**2))
-            print(f"| {label} | {abs(error).mean():.2f} | {rms:.2f} | {error.mean():+.2f} |")
+            cells = f"{abs(error).mean():.2f} | {rms:.2f} | {np.median(abs(error)):.2f}"
+            print(f"| {label} | {cells} | {error.mean():+.2f} |")
     error = column(rows, "free_energy") - column(rows, "md")
     worst = np.argsort(-abs(error))[:8]
     print("\nLargest:", "; ".join(f"{rows[i]['name']} {error[i]:+.1f}" for i in worst))
@@ -93,7 +94,7 @@ def print_rigid_solutes() -> None:
             f"{result.free_energy:.2f}",
             "{:.2f} ± {:.2f}".format(*record["free_energy"]),
             f"{result.partial_molar_volume:.0f}",
-            "{:.0f} ± {:.0f}".format(*record["partial_molar_volume"]),
+            f"{rigid_references.volume(name):.0f}",
             "{:.2f} Å, {:.1f}".format(*rigid_references.computed_peak(name, result)),
             "{:.2f} Å, {:.1f}".format(*rigid_references.simulated_peak(name)),
         ]

@@ -32,9 +32,9 @@ def step_seconds(size: int) -> float:
 
 
 def transform_seconds(size: int) -> float:
-    """The time of one step's 2M + 4 transforms."""
+    """The time of one step's transforms, of 16 moments and of the bridge's 9 fields."""
     with Grid((size,) * 3, (size,) * 3) as grid:
-        fields, spectra = grid.field(18), grid.spectrum(18)
+        fields, spectra = grid.field(25), grid.spectrum(25)
         times = timeit.repeat(
             lambda: grid.backward(grid.forward(fields, spectra), fields), number=1
         )
@@ -43,9 +43,10 @@ def transform_seconds(size: int) -> float:
 
 def main() -> None:
     points = np.array(SIZES, float) ** 3
-    rates = np.array([step_seconds(size) for size in SIZES]) / (16 * points)
+    # The model counts the 7 fields by which the learned bridge exceeds the first as moments.
+    rates = np.array([step_seconds(size) for size in SIZES]) / (23 * points)
     # The transforms are timed apart: across these sizes their logarithm is lost in the noise.
-    bare = np.array([transform_seconds(size) for size in SIZES]) / (16 * points)
+    bare = np.array([transform_seconds(size) for size in SIZES]) / (23 * points)
     transform, local = np.mean(bare / np.log2(points)), np.mean(rates - bare)
     misfit = abs((local + transform * np.log2(points)) / rates - 1).max()
     print(f"ns for a moment at a point: {(1e9 * rates).round(1)}")
@@ -53,8 +54,8 @@ def main() -> None:
     print("| grid | ranks | process grid | GB a rank | MB sent a step | seconds |")
     print("|---|---|---|---|---|---|")
     for size, ranks in PROJECTED:
-        model = cost.estimate((size, size, size), 16, ranks, Settings())
-        sent, _ = cost.traffic(4 * size**3 / ranks, 16, model.process_grid)
+        model = cost.estimate((size, size, size), 16, ranks, Settings(), is_learned=True)
+        sent, _ = cost.traffic(4 * size**3 / ranks, 16, model.process_grid, is_learned=True)
         layout = "{} x {}".format(*model.process_grid)
         cells = (
             ranks,

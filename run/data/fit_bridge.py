@@ -1,7 +1,7 @@
-"""Fit a water's bridge.
+"""Fit the bridge of a water of the first model. fit_water.py fits the learned one.
 
-    fit_bridge.py tip3p tests/data/rigid_solutes --freesolv FREESOLV
-    fit_bridge.py spce tests/data/rigid_solutes/spce --only width donation
+    fit_bridge.py tip3p-v1 tests/data/rigid_solutes --freesolv FREESOLV
+    fit_bridge.py spce-v1 tests/data/rigid_solutes/spce --only width donation
 
 The folder holds rigid_solute.py's NAME.json for some of the examples. Of FREESOLV/reference.csv,
 the rows whose split is `fit` are used. It takes one Gauss-Newton step from the present constants:

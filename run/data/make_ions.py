@@ -20,11 +20,11 @@ from parallel_moz.operators.radial_kernel import to_k_frame
 from parallel_moz.parallel.team import Team
 from parallel_moz.solvent.ions import DiluteIons, ion, ion_path, save_ions
 from parallel_moz.solvent.model import Molecule, Species, coulomb_kernel
-from parallel_moz.solvent.storage import read_states, shipped_solvents
+from parallel_moz.solvent.storage import read_states
 
 WATERS = ("tip3p", "spce")
 IONS = {"Na+": "example:sodium", "Cl-": "example:chloride"}
-SETTINGS = Settings(periodic=True, box=21.6, spacing=0.45, tol=1e-4)
+SETTINGS = Settings(periodic=True, box=20.4, spacing=0.34, tol=3e-4)
 RADII = np.arange(0.1, 9.0, 0.2)  # Å
 WAVENUMBERS = np.arange(0, 7.0, 0.02)  # 1/Å
 
@@ -70,17 +70,22 @@ def dilute_ions(water: Solvent) -> DiluteIons:
     return DiluteIons(ions, water.temperature, water.species[0].basis.body, WAVENUMBERS, tables)
 
 
+def write_ions(name: str) -> None:
+    """The ion file of one shipped water."""
+    entries = [
+        dilute_ions(load_solvent(name, order, state.temperature))
+        for state in read_states(name)
+        for order in range(1, max(state.degrees) + 1)
+    ]
+    save_ions(ion_path(name), entries)
+    print(f"wrote {ion_path(name)}: {len(entries)} orders and temperatures", flush=True)
+
+
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("waters", nargs="*", metavar="WATER", help="default: each shipped one")
-    for name in parser.parse_args().waters or sorted({*WATERS} & {*shipped_solvents()}):
-        entries = [
-            dilute_ions(load_solvent(name, order, state.temperature))
-            for state in read_states(name)
-            for order in range(1, max(state.degrees) + 1)
-        ]
-        save_ions(ion_path(name), entries)
-        print(f"wrote {ion_path(name)}: {len(entries)} orders and temperatures")
+    parser.add_argument("waters", nargs="*", metavar="WATER", help=f"default: {' '.join(WATERS)}")
+    for name in parser.parse_args().waters or WATERS:
+        write_ions(name)
 
 
 if __name__ == "__main__":

@@ -1,4 +1,6 @@
-"""Rebuild a shipped water: make_water.py tip3p FOLDER
+"""Rebuild a shipped water's kernel: make_water.py tip3p FOLDER
+
+It writes tip3p-v1, which has the first model's bridge. fit_water.py makes tip3p from that.
 
 Simulations that are not yet in FOLDER are run first (about 7 minutes of one core a nanosecond), and
 each is measured once. Besides the kernel, the file's provenance gets the trajectory's own g_OO(r),
@@ -22,7 +24,7 @@ from parallel_moz.moments.harmonic_basis import HarmonicBasis, multipole_channel
 from parallel_moz.solvent.fit import fit_solvent
 from parallel_moz.solvent.measure import BLOCKS, FluctuationSums, Measurement, rigid_moments
 from parallel_moz.solvent.model import Molecule, Solvent, Species
-from parallel_moz.solvent.storage import DATA, save_solvent
+from parallel_moz.solvent.storage import DATA, FIRST_MODEL, save_solvent
 from parallel_moz.support.units import BOLTZMANN, COULOMB
 
 SIMULATION = Path(__file__).resolve().parents[1] / "simulation"
@@ -34,7 +36,7 @@ RUNS = {
     "tip3p": {298.15: 4.05, 280.0: 2.0, 320.0: 2.5},
     "spce": {298.15: 3.0},
 }
-# docs/accuracy.md says how these were set.
+# The first model's constants, which fit_bridge.py set.
 BRIDGES = {
     "tip3p": {"width": 0.96, "wall": 3.1, "donation": 153.0, "bias": 33.5},
     "spce": {"width": 0.957, "wall": 3.1, "donation": 179.0, "bias": 33.5},
@@ -132,7 +134,7 @@ def main() -> None:
     options.folder.mkdir(parents=True, exist_ok=True)
     temperatures = enumerate(RUNS[options.model], start=1)
     states = [state(options.model, value, seed, options.folder) for seed, value in temperatures]
-    save_solvent(DATA / f"{options.model}.h5", states)
+    save_solvent(DATA / f"{options.model}{FIRST_MODEL}.h5", states)
 
 
 if __name__ == "__main__":

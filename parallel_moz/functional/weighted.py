@@ -1,0 +1,76 @@
+"""Weighted fields of the moments, of which a bridge is a local function."""
+
+from __future__ import annotations
+
+from abc import ABC, abstractmethod
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from parallel_moz import native
+from parallel_moz.grid.grid import Grid
+
+
+class Weight(NamedTuple):
+    """One weighted field, whose spectrum is Σ (-i)^phases forms F over these moments."""
+
+    moments: np.ndarray
+    phases: np.ndarray
+    forms: np.ndarray
+
+
+class WeightedTerm(ABC):
+    """A `Term` ∫ b dr, where b is a function of weighted fields, of which `count` are held."""
+
+    name = "bridge"
+
+    def __init__(self, grid: Grid, weights: Sequence[Weight], count: int) -> None:
+        self.grid = grid
+        self._forms = [
+            (
+                len(index),
+                index.astype(np.int32),
+                phases.astype(np.int32),
+                np.asarray(forms, grid.dtype),
+            )
+            for index, phases, forms in weights
+        ]
+        self._spectra = grid.spectrum(len(weights))
+        #: The weighted fields at the last `add_gradient`.
+        self.weighted, self._work = grid.field(count), grid.field(count)
+
+    @abstractmethod
+    def _differentiate(self, order: int) -> float:
+        """At `weighted`, put b (order 0) or its gradient (1) in the work fields and return Σ b;
+        or multiply the work fields by its Hessian (2)."""
+
+    def _contract(self, moments: np.ndarray, adjoint: bool) -> None:
+        for form, spectrum in zip(self._forms, self._spectra, strict=True):
+            arguments = (int(adjoint), self.grid.waves, *form, moments, spectrum)
+            native.call("contract", self.grid.dtype, *arguments)
+
+    def weigh(self, moments: np.ndarray, out: np.ndarray) -> None:
+        """The weighted fields of a spectrum of moments."""
+        self._contract(moments, adjoint=False)
+        self.grid.backward(self._spectra, out[: len(self._forms)])
+
+    def _add_work(self, out: np.ndarray) -> None:
+        self.grid.forward(self._work[: len(self._forms)], self._spectra)
+        self._contract(out, adjoint=True)
+
+    def add_gradient(self, excess: np.ndarray, out: np.ndarray) -> float:
+        self.weigh(excess, self.weighted)
+        energy = self._differentiate(1)
+        self._add_work(out)
+        return self.grid.cell_volume * float(self.grid.team.sum(energy))
+
+    def add_hessian(self, change: np.ndarray, out: np.ndarray) -> None:
+        self.weigh(change, self._work)
+        self._differentiate(2)
+        self._add_work(out)
+
+    def add_density(self, excess: np.ndarray, out: np.ndarray) -> None:
+        self.weigh(excess, self.weighted)
+        self._differentiate(0)
+        out += self._work[0]
