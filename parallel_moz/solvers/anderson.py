@@ -13,8 +13,6 @@ MIXING = 0.35
 DEPTH = 7
 # It has stalled after this many evaluations without this factor on the residual.
 _PATIENT, _HASTY = (30, 0.95), (10, 0.6)
-# Within this factor of the tolerance a protein's soft modes make it slow, but Newton is slower.
-_NEARLY = 15
 # A step that climbs and multiplies the residual by this much is shortened, and so are the next
 # ones, until they have grown back. After so many such steps in a row the history is dropped.
 _OVERSHOOT, _REGROWTH, _MISSES = 2.0, 1.5, 3
@@ -39,11 +37,9 @@ def anderson(monitor: Monitor, x: np.ndarray, depth: int = DEPTH, *, hasty: bool
         step = monitor.evaluate("anderson", x, steps[slot])
         if step.residual <= monitor.tolerance:
             # The iteration can also settle on a saddle, which lies above points already seen.
-            if step.energy <= monitor.lowest + 0.05 + 20 * problem.noise(step.energy):
+            if step.energy <= monitor.lowest + 0.05 + problem.noise(step.energy):
                 return True
             break
-        if step.residual < _NEARLY * monitor.tolerance:
-            patience, gain = _PATIENT
         least, idle = (step.residual, 0) if step.residual < gain * least else (least, idle + 1)
         if monitor.is_lowest(step):
             best[...], residual_at_best = x, step.residual
