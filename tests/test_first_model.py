@@ -10,7 +10,7 @@ from support import ROOT, assert_refused, moz, moz_json
 from parallel_moz import load_result, load_solvent, save_solvent, solvate
 
 RELEASED = ROOT / "tests" / "data" / "released"
-COARSE = {"spacing": 1.0, "buffer": 5.0, "order": 1}
+COARSE = {"spacing": 1.0, "buffer": 5.0, "order": 2}
 FLAGS = [word for key, value in COARSE.items() for word in (f"--{key}", value)]
 
 
@@ -31,6 +31,11 @@ def test_the_first_model_keeps_its_numbers(solute, solvent, settings, released):
     result = solvate(f"example:{solute}", solvent, **settings)
     assert result.free_energy == pytest.approx(released, abs=2e-3)
     assert result.summary()["model"] == "v1"
+
+
+def test_the_lowest_orders_have_the_first_model(water):
+    assert [load_solvent(order=order).model[:2] for order in range(4)] == ["v1", "v1", "v2", "v2"]
+    assert solvate("example:methane", water, **COARSE | {"order": 1}).model == "v1"
 
 
 def test_a_released_result_opens_and_its_solvent_gives_its_number(tmp_path):

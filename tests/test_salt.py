@@ -19,7 +19,7 @@ from parallel_moz.support.units import COULOMB, MOLAR
 ION = Solute(np.zeros((1, 3)), [1.0], [3.6], [0.1], name="ion")
 TRIO = Solute([[0, 0, 0], [2.2, 0.3, 0], [0.5, 2.5, 0.4]], [0.9, -0.4, 0.3], [3.4] * 3, [0.1] * 3)
 COARSE = {"spacing": 1.0, "order": 1}
-# The learned bridge belongs to order 3. At order 1 an ion's size is wrong, which these limits show.
+# Order 1 has the first model's bridge, and these limits must hold for the learned one.
 WHOLE = COARSE | {"order": 3}
 # On so coarse a grid the default closure can have two minima.
 EXACT = COARSE | {"closure": "kh", "buffer": 5.0, "precision": "double", "tol": 1e-6}

@@ -53,6 +53,13 @@ def first_model(solvent: Solvent) -> Solvent | None:
     return load_solvent(solvent.source.stem + FIRST_MODEL, *state)
 
 
+def at_order(solvent: Solvent, order: int) -> Solvent:
+    """The solvent at this order. Below 2 the learned bridge lacks the fields that keep it stable,
+    so a shipped water then has the first model's."""
+    earlier = order < 2 and first_model(solvent)
+    return (earlier or solvent).at_order(order)
+
+
 @lru_cache(maxsize=8)
 def _load(path: Path, _changed: int, order: int | None, temperature: float | None) -> Solvent:
     stored = solvent_temperatures(path)
@@ -65,4 +72,4 @@ def _load(path: Path, _changed: int, order: int | None, temperature: float | Non
     solvent = read_state(path, nearest) if exact else interpolate(read_states(path), wanted)
     if order is None and max(solvent.degrees) <= DEFAULT_ORDER:
         return solvent
-    return solvent.at_order(DEFAULT_ORDER if order is None else order)
+    return at_order(solvent, DEFAULT_ORDER if order is None else order)

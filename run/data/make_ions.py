@@ -75,7 +75,7 @@ def write_ions(name: str) -> None:
     entries = [
         dilute_ions(load_solvent(name, order, state.temperature))
         for state in read_states(name)
-        for order in range(1, max(state.degrees) + 1)
+        for order in range(2 if state.constants.learned else 1, max(state.degrees) + 1)
     ]
     save_ions(ion_path(name), entries)
     print(f"wrote {ion_path(name)}: {len(entries)} orders and temperatures", flush=True)
