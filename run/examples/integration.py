@@ -9,7 +9,7 @@ from scipy.interpolate import CubicSpline
 from parallel_moz import solvate
 from parallel_moz.workflows.integration import integrate_coupling
 
-settings = {"spacing": 0.7, "buffer": 5.5, "order": 2, "tol": 5e-5}
+settings = {"solvent": "tip3p-v1", "spacing": 0.7, "buffer": 5.5, "order": 2, "tol": 5e-5}
 direct = solvate("example:ethanol", **settings)
 path = integrate_coupling("example:ethanol", nodes=(32, 6), moments=True, **settings)
 excess = direct.moments - direct.solvent.bulk_moments[:, None, None, None]
