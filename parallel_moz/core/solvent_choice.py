@@ -5,7 +5,7 @@ from __future__ import annotations
 from pathlib import Path
 
 from parallel_moz.core.settings import Settings
-from parallel_moz.solvent.loading import at_order, load_solvent
+from parallel_moz.solvent.loading import load_solvent, with_suitable_bridge
 from parallel_moz.solvent.model import Solvent
 from parallel_moz.support.errors import InputError
 
@@ -28,4 +28,8 @@ def _without_salt(solvent: Solvent | str | Path, settings: Settings) -> Solvent:
             f"this {solvent.name} is at {solvent.temperature:g} K: "
             "pass its name, or give load_solvent the temperature"
         )
-    return solvent if settings.order is None else at_order(solvent, settings.order)
+    return (
+        solvent
+        if settings.order is None
+        else with_suitable_bridge(solvent.at_order(settings.order))
+    )

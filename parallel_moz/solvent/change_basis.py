@@ -16,7 +16,7 @@ from scipy.linalg import block_diag
 from parallel_moz.moments.basis import Basis
 from parallel_moz.moments.harmonic_basis import HarmonicBasis
 from parallel_moz.moments.harmonics import moment_indices
-from parallel_moz.solvent.loading import load_solvent
+from parallel_moz.solvent.loading import load_solvent, with_suitable_bridge
 from parallel_moz.solvent.model import Solvent, Species
 from parallel_moz.solvent.storage import interpolate, read_states
 from parallel_moz.solvent.symmetry import odd_part, symmetries
@@ -47,7 +47,7 @@ def solvent_in_basis(
             f"not {len(given)}"
         )
     targets = [_on_conformers(*pair) for pair in zip(solvent.species, given, strict=True)]
-    return _with_odd_channels(solvent, targets).in_bases(targets)
+    return with_suitable_bridge(_with_odd_channels(solvent, targets).in_bases(targets))
 
 
 def _on_conformers(species: Species, given: Basis | HarmonicBasis) -> HarmonicBasis:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
 from functools import lru_cache
 from pathlib import Path
 
@@ -46,18 +47,20 @@ def load_solvent(
 def first_model(solvent: Solvent) -> Solvent | None:
     """A shipped water in the same state with the first model's bridge; None for any other."""
     if not (
-        solvent.constants.learned and solvent.source and solvent.source.parent == DATA.resolve()
+        solvent.constants.learned
+        and solvent.source
+        and solvent.source.resolve().parent == DATA.resolve()
     ):
         return None
     state = (int(max(solvent.degrees)), solvent.temperature, solvent.provenance.get("salt", 0.0))
     return load_solvent(solvent.source.stem + FIRST_MODEL, *state)
 
 
-def at_order(solvent: Solvent, order: int) -> Solvent:
-    """The solvent at this order. Below 2 the learned bridge lacks the fields that keep it stable,
-    so a shipped water then has the first model's."""
-    earlier = order < 2 and first_model(solvent)
-    return (earlier or solvent).at_order(order)
+def with_suitable_bridge(solvent: Solvent) -> Solvent:
+    """A shipped water with no quadrupoles in its basis gets the first model's bridge, since the
+    learned one then lacks the fields that keep it stable."""
+    earlier = max(solvent.degrees) < 2 and first_model(solvent)
+    return replace(solvent, bridge=earlier.bridge, source=earlier.source) if earlier else solvent
 
 
 @lru_cache(maxsize=8)
@@ -72,4 +75,4 @@ def _load(path: Path, _changed: int, order: int | None, temperature: float | Non
     solvent = read_state(path, nearest) if exact else interpolate(read_states(path), wanted)
     if order is None and max(solvent.degrees) <= DEFAULT_ORDER:
         return solvent
-    return at_order(solvent, DEFAULT_ORDER if order is None else order)
+    return with_suitable_bridge(solvent.at_order(DEFAULT_ORDER if order is None else order))
