@@ -11,7 +11,7 @@ from parallel_moz.solvent.bridge_constants import plain
 from parallel_moz.solvent.ions import ion_path
 from parallel_moz.solvent.model import Solvent
 from parallel_moz.solvent.quality import properties
-from parallel_moz.solvent.storage import DATA, read_states, solvent_path
+from parallel_moz.solvent.storage import is_shipped, read_states, solvent_path
 from parallel_moz.support.units import MOLAR
 
 _ROWS = {
@@ -56,7 +56,7 @@ def stored_facts(name: str | Path) -> dict[str, Any]:
     states = read_states(name)
     known = facts(states[0]) | {"temperatures": [state.temperature for state in states]}
     path = solvent_path(name)
-    return known | {"name": path.stem} if path.parent == DATA else known
+    return known | {"name": path.stem} if is_shipped(path) else known
 
 
 def _temperatures(known: dict[str, Any]) -> str:

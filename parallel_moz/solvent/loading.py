@@ -10,9 +10,9 @@ import numpy as np
 
 from parallel_moz.solvent.model import Solvent
 from parallel_moz.solvent.storage import (
-    DATA,
     FIRST_MODEL,
     interpolate,
+    is_shipped,
     read_state,
     read_states,
     solvent_path,
@@ -46,11 +46,7 @@ def load_solvent(
 
 def first_model(solvent: Solvent) -> Solvent | None:
     """A shipped water in the same state with the first model's bridge; None for any other."""
-    if not (
-        solvent.constants.learned
-        and solvent.source
-        and solvent.source.resolve().parent == DATA.resolve()
-    ):
+    if not (solvent.constants.learned and solvent.source and is_shipped(solvent.source)):
         return None
     state = (int(max(solvent.degrees)), solvent.temperature, solvent.provenance.get("salt", 0.0))
     return load_solvent(solvent.source.stem + FIRST_MODEL, *state)

@@ -30,6 +30,11 @@ def shipped_solvents() -> list[str]:
     return sorted(path.stem for path in DATA.glob("*.h5") if not path.name.endswith(ION_SUFFIX))
 
 
+def is_shipped(path: Path) -> bool:
+    """Whether a solvent file is one of the package's own."""
+    return path.parent.resolve() == DATA.resolve()
+
+
 def version_for(states: Sequence[Solvent]) -> int:
     """The oldest format that holds these. A reader of version 1 would ignore a learned bridge."""
     return 2 if any(state.constants.learned for state in states) else 1

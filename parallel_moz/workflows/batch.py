@@ -19,7 +19,7 @@ from parallel_moz.parallel.team import Team
 from parallel_moz.readers.load import find_solutes, load_solute
 from parallel_moz.solvent.loading import first_model
 from parallel_moz.solvent.model import Solvent
-from parallel_moz.solvent.storage import DATA, FIRST_MODEL
+from parallel_moz.solvent.storage import FIRST_MODEL, is_shipped
 from parallel_moz.support.errors import ConvergenceError, InputError
 from parallel_moz.support.text import COMPRESSED_SUFFIXES, csv_text, read_text
 from parallel_moz.support.units import in_units, require_units
@@ -98,7 +98,7 @@ def _model_for(
     had no suffix.
     """
     finished, label = settings_in(table), str(name)
-    if liquid.source and liquid.source.parent == DATA.resolve():
+    if liquid.source and is_shipped(liquid.source):
         label = re.sub(f"(?i){FIRST_MODEL}$", "", label)
     unnamed = _describe(options, {"solvent": label, **others})
     if not liquid.constants.learned:
