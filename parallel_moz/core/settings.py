@@ -66,6 +66,7 @@ class Settings:
     precision: str = _setting("single", str, "of the fields", choices=("single", "double"))
     backend: str = _setting("auto", str, "of the FFT", choices=("auto", "fftw", "scipy"))
     threads: int = _setting(1, int, "threads on each rank", least=1, most=256, unit="N")
+    split: bool = _setting(True, bool, "split the free energy into its nonpolar and polar parts")
 
     def __post_init__(self) -> None:
         for item in fields(self):

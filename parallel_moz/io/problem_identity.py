@@ -19,6 +19,7 @@ from parallel_moz.solvent.model import Solvent
 #: These say how the minimum is reached and what is derived from it, so a restart may change them.
 FREE_SETTINGS = (
     *("solver", "tol", "max_evaluations", "precision", "backend", "threads", "forces", "thermo"),
+    "split",
 )
 # Too long to print, and no help to a reader.
 _OPAQUE = ("solute's atoms", "solvent's kernel", "extra potential")

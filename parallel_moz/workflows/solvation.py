@@ -193,22 +193,24 @@ def _solve_and_derive(calculation: Calculation) -> tuple[dict[str, Any], Any, di
 
 
 def _solve(calculation: Calculation) -> dict[str, Any]:
-    """Solve without the solute's charges, then with them."""
+    """Solve without the solute's charges if the split is wanted, then with them."""
     settings, field = calculation.settings, calculation.field
     last = settings.tol
     if settings.forces or settings.thermo:
         # A derivative's error is of first order in the residual, the free energy's of second.
         last = max(last / 10, min(last, 100 * calculation.grid.rounding))
-    nonpolar = total = calculation.solve("uncharged", settings.tol if field.is_polar else last)
-    if field.is_polar:
+    if not field.is_polar:
+        nonpolar = total = calculation.solve("uncharged", last)
+    else:
+        if settings.split:
+            nonpolar = calculation.solve("uncharged")
         calculation.charge()
         total = calculation.solve("charged", last)
     numbers = thermodynamics.excess_numbers(calculation)
     names = [one.molecule.name for one in calculation.solvent.species]
     values = {
         "free_energy": total,
-        "nonpolar": nonpolar,
-        "polar": total - nonpolar,
+        **({"nonpolar": nonpolar, "polar": total - nonpolar} if settings.split else {}),
         "partial_molar_volume": thermodynamics.partial_molar_volume(calculation, numbers),
         "excess_charge": thermodynamics.excess_charge(calculation),
         "excess_numbers": dict(zip(names, numbers.tolist(), strict=True)),
