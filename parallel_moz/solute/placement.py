@@ -114,6 +114,31 @@ def _tightest(arms: np.ndarray, spacing: float, buffer: float) -> np.ndarray:
     return turns[best]
 
 
+def extent(solute: Solute, body: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The corners of the least box about atoms at `body`, from which the buffer is measured."""
+    extra = np.where(solute.epsilon > 0, 0.6 * np.maximum(solute.sigma - _ORDINARY_SIGMA, 0), 0)
+    return (body - extra[:, None]).min(axis=0), (body + extra[:, None]).max(axis=0)
+
+
+def box_around(
+    solute: Solute,
+    body: np.ndarray,
+    spacing: float,
+    buffer: float,
+    box: float | Sequence[float] | None = None,
+) -> tuple[Shape, np.ndarray]:
+    """The grid about atoms at `body`, and its first node, which is a multiple of the spacing."""
+    low, high = extent(solute, body)
+    wanted = high - low + 2 * buffer if box is None else np.broadcast_to(box, 3).astype(float)
+    if (wanted < high - low + 2 * _LEAST_GAP - 1e-9).any():
+        least = " x ".join(f"{length:.1f}" for length in high - low + 2 * _LEAST_GAP)
+        raise InputError(f"the box is too small for {solute.name}: it needs at least {least} Å")
+    if box is None and abs(solute.net_charge) > 0.5:
+        wanted = np.maximum(wanted, 3 * min(buffer, _ION_BUFFER))
+    shape = _shape(wanted, spacing)
+    return shape, spacing * (np.round((low + high) / (2 * spacing)) - np.array(shape) // 2)
+
+
 def place(
     solute: Solute,
     spacing: float,
@@ -127,16 +152,7 @@ def place(
     if anchors and box is None and len(solute) >= _SEARCH_FROM:
         axes = _tightest((solute.positions - centroid) @ axes.T, spacing, buffer) @ axes
     body = (solute.positions - centroid) @ axes.T
-    extra = np.where(solute.epsilon > 0, 0.6 * np.maximum(solute.sigma - _ORDINARY_SIGMA, 0), 0)
-    low, high = (body - extra[:, None]).min(axis=0), (body + extra[:, None]).max(axis=0)
-    wanted = high - low + 2 * buffer if box is None else np.broadcast_to(box, 3).astype(float)
-    if (wanted < high - low + 2 * _LEAST_GAP - 1e-9).any():
-        least = " x ".join(f"{length:.1f}" for length in high - low + 2 * _LEAST_GAP)
-        raise InputError(f"the box is too small for {solute.name}: it needs at least {least} Å")
-    if box is None and abs(solute.net_charge) > 0.5:
-        wanted = np.maximum(wanted, 3 * min(buffer, _ION_BUFFER))
-    shape = _shape(wanted, spacing)
-    corner = spacing * (np.round((low + high) / (2 * spacing)) - np.array(shape) // 2)
+    shape, corner = box_around(solute, body, spacing, buffer, box)
     return Placement(shape, spacing * np.array(shape), centroid + corner @ axes, axes, anchors)
 
 

@@ -1,0 +1,43 @@
+"""A calculation on one grid, whose solute can be replaced without building the rest again."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from parallel_moz.core.calculation import Calculation
+from parallel_moz.core.solute_field import SoluteField
+from parallel_moz.functional.ionic import IonicFunctional
+from parallel_moz.functional.posed_ideal import PosedIdeal
+from parallel_moz.solute.model import Solute
+from parallel_moz.solute.placement import Placement
+
+
+class MovingCalculation(Calculation):
+    """It keeps its functional, with the kernels and the work arrays. Every call is collective."""
+
+    def move(self, solute: Solute, placement: Placement) -> None:
+        """Take the field of this solute, with its charges on.
+
+        `reaction` becomes the guess that `charge` makes for the solvent's answer to them.
+        """
+        old, functional = self.field, self.functional
+        self.field = new = SoluteField(
+            self.grid,
+            solute,
+            old.solvent,
+            placement,
+            self.extra,
+            self.settings.quadrature,
+            self.extensions.fields,
+        )
+        functional.field = new.values
+        for index, (ideal, _) in enumerate(functional.ideals):
+            if isinstance(ideal, PosedIdeal):
+                ideal.sites = new.off_centre[index]
+        if isinstance(functional, IonicFunctional) and new.atmosphere:
+            functional.terms[functional.terms.index(functional.atmosphere)] = new.atmosphere
+            functional.atmosphere = new.atmosphere
+        self.reaction[...] = 0
+        self.history.clear()
+        if new.is_polar:
+            self.charge()
