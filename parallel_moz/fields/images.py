@@ -35,6 +35,14 @@ def image_energy(
 
     ψ is the Ewald potential, with a neutralising background and conducting boundaries.
     """
+    potentials, gradient = image_potentials(positions, charges, lengths)
+    return float(charges @ potentials / 2), gradient
+
+
+def image_potentials(
+    positions: np.ndarray, charges: np.ndarray, lengths: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """The derivatives of `image_energy` by each atom's charge (atoms,) and position (atoms, 3)."""
     low, high = positions.min(axis=0) - 0.25, positions.max(axis=0) + 0.25
     half, gap = (high - low) / 2, float((lengths - high + low).min())
     counts = np.clip(np.ceil(5 + 8 * half / gap), 6, 48).astype(int)
@@ -66,10 +74,10 @@ def image_energy(
             term += _along_axes(periodic, tensor) - np.pi**1.5 * charges.sum() / (volume * t**3)
         potential += 2 / np.sqrt(np.pi) * weight * last * u * term
 
-    gradient = np.empty_like(positions)
+    at_atoms = np.empty((len(charges), 4))  # the three slopes, then the value
     for part in chunks:
-        for axis in range(3):
+        for axis in range(4):
             x, y, z = ((slopes if a == axis else values)[a][part] for a in range(3))
             plane = (x @ potential.reshape(counts[0], -1)).reshape(-1, *counts[1:])
-            gradient[part, axis] = charges[part] * np.einsum("njk,nj,nk->n", plane, y, z)
-    return float((tensor * potential).sum() / 2), gradient
+            at_atoms[part, axis] = np.einsum("njk,nj,nk->n", plane, y, z)
+    return at_atoms[:, 3], charges[:, None] * at_atoms[:, :3]

@@ -9,6 +9,7 @@ import numpy as np
 
 from parallel_moz.readers import checks, remarks
 from parallel_moz.readers.bond_checks import BondCheck, check_elements
+from parallel_moz.readers.cross_terms import cross_terms
 from parallel_moz.readers.pair_terms import honour_water_pairs
 from parallel_moz.readers.selection import default_solute, masked, residue_list
 from parallel_moz.readers.sources import Reading, Source
@@ -51,6 +52,8 @@ class Extraction:
         known = np.full(len(inner), np.nan) if system.bond_lengths is None else system.bond_lengths
         self._bond_check = BondCheck(self._solute, self._bonds, known[inner])
         self._is_strained = False
+        #: What acts between the ligand and the rest.
+        self.cross_terms = cross_terms(system, kept, self.ligand) if ligand else None
         self._describe(frame, marked, adjusted)
 
     def _place(self, index: int) -> str:

@@ -19,6 +19,7 @@ from parallel_moz.readers.ligand import contact_warning
 from parallel_moz.readers.registry import FORMATS
 from parallel_moz.readers.sources import EXAMPLES, Reading, example_names, open_source
 from parallel_moz.readers.table import has_site_header
+from parallel_moz.solute.complex import Complex
 from parallel_moz.solute.model import Solute
 from parallel_moz.support.errors import InputError
 
@@ -29,6 +30,7 @@ __all__ = [
     "load_complex",
     "load_frames",
     "load_solute",
+    "read_complex",
 ]
 
 FrameChoice = str | int | slice | None
@@ -104,6 +106,19 @@ def load_complex(
     **reading: Any,
 ) -> tuple[dict[int, Solute], np.ndarray]:
     """The solute under each frame's number, and its atoms that the Amber mask `ligand` picks."""
+    found = read_complex(topology, coordinates, frames, ligand=ligand, **reading)
+    return dict(found.frames), found.ligand
+
+
+def read_complex(
+    topology: Any,
+    coordinates: Any = None,
+    frames: FrameChoice = None,
+    *,
+    ligand: str | None,
+    **reading: Any,
+) -> Complex:
+    """What `load_complex` gives, with the force field's terms between receptor and ligand."""
     with _opened(topology, coordinates, frames, reading, ligand) as (extraction, chosen, _):
         solutes = {index + 1: extraction.solute(index) for index in chosen}
     if ligand is not None and not reading.get("fractional_charge"):
@@ -113,7 +128,7 @@ def load_complex(
     if ligand and (warning := contact_warning(solutes, extraction.ligand, periodic)):
         extraction.note(warning, "warning")
         solutes = {key: replace(one, notes=(*one.notes, warning)) for key, one in solutes.items()}
-    return solutes, extraction.ligand
+    return Complex(solutes, extraction.ligand, extraction.cross_terms)
 
 
 def find_solutes(folder: str | Path) -> list[tuple[Path, Path | None]]:
