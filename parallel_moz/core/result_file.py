@@ -50,6 +50,8 @@ def _write_record(group: h5py.Group, record: Any) -> None:
     """A dataclass: arrays become datasets, and everything else a JSON string dataset."""
     for item in fields(record):
         value = getattr(record, item.name)
+        if isinstance(value, Mapping) and not value:  # so that earlier releases open the file
+            continue
         group[item.name] = value if isinstance(value, np.ndarray) else json.dumps(value)
 
 

@@ -91,6 +91,7 @@ class Extraction:
             combining_rule=system.combining_rule,
             polarizability=None if system.polarizability is None else system.polarizability[kept],
             residues=tuple(labels[i] for i in system.residues[kept].tolist() if has_residues),
+            preparation=system.preparation,
         )
         checks.check_parameters(solute)
         if solute.charges.any() and not solute.epsilon.any():

@@ -138,6 +138,7 @@ class Topology:
     bond_lengths: np.ndarray | None = None
     residue_labels: Sequence[str] = ()
     cells: Sequence[np.ndarray] = ()
+    preparation: dict[str, Any] = field(default_factory=dict)
 
     def __post_init__(self) -> None:
         self.bonds = np.asarray(self.bonds, int).reshape(-1, 2)

@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
+from typing import Any
 
 import numpy as np
 
@@ -18,6 +20,7 @@ class Solute:
     `cell` holds the edges and angles of the periodic cell that came with the coordinates, if any.
     `polarizability` is in Å³ for each atom, or None. `residues` gives each atom's residue as
     "ALA 12", or is empty. `notes` says what the reader changed, such as water that it stripped.
+    `preparation` holds a prepared entry's crystal waters, ligands and changes, as JSON would.
     """
 
     positions: np.ndarray
@@ -32,6 +35,7 @@ class Solute:
     polarizability: np.ndarray | None = None
     residues: tuple[str, ...] = ()
     notes: tuple[str, ...] = ()
+    preparation: Mapping[str, Any] = field(default_factory=dict, repr=False)
 
     def __post_init__(self) -> None:
         count = np.size(self.charges)
