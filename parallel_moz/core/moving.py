@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-import numpy as np
-
 from parallel_moz.core.calculation import Calculation
 from parallel_moz.core.solute_field import SoluteField
 from parallel_moz.functional.ionic import IonicFunctional

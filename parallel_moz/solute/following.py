@@ -1,9 +1,9 @@
 """A grid that stays with a moving solute.
 
 `place` chooses its atoms and sizes afresh for each geometry, so its grid jumps along a path. Here
-the grid lies in the Eckart frame of one reference geometry: the frame in which the atoms are nearest
-to that geometry. It is a smooth function of the positions, and turns with the solute. A box that
-has to change keeps its nodes, and only gains or loses planes of them.
+the grid lies in the Eckart frame of one reference geometry: the frame in which the atoms are
+nearest to that geometry. It is a smooth function of the positions, and turns with the solute. A box
+that has to change keeps its nodes, and only gains or loses planes of them.
 """
 
 from __future__ import annotations
