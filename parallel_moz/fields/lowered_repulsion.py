@@ -45,7 +45,11 @@ class LoweredRepulsion(LennardJones):
     def gradient(self, density: np.ndarray) -> np.ndarray:
         return super().gradient(density * (1 + self._shape()[1]))
 
-    def nonlinear_part(self, density: np.ndarray) -> float:
-        """∫ density (∂/∂λ of the field of λU, less the field) dr, at λ = 1. Collective."""
+    def nonlinear_field(self) -> np.ndarray:
+        """∂/∂λ of the field of λU, less the field, at λ = 1."""
         gain, slope = self._shape()
-        return self.grid.inner(density, slope * self._bare - gain)
+        return slope * self._bare - gain
+
+    def nonlinear_part(self, density: np.ndarray) -> float:
+        """∫ density `nonlinear_field` dr. Collective."""
+        return self.grid.inner(density, self.nonlinear_field())

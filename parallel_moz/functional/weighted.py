@@ -39,6 +39,8 @@ class WeightedTerm(ABC):
         self._spectra = grid.spectrum(len(weights))
         #: The weighted fields at the last `add_gradient`.
         self.weighted, self._work = grid.field(count), grid.field(count)
+        #: If the moments are a change from some state, that state's weighted fields.
+        self.background: np.ndarray | None = None
 
     @abstractmethod
     def _differentiate(self, order: int) -> float:
@@ -61,6 +63,8 @@ class WeightedTerm(ABC):
 
     def add_gradient(self, excess: np.ndarray, out: np.ndarray) -> float:
         self.weigh(excess, self.weighted)
+        if self.background is not None:
+            self.weighted[: len(self._forms)] += self.background[: len(self._forms)]
         energy = self._differentiate(1)
         self._add_work(out)
         return self.grid.cell_volume * float(self.grid.team.sum(energy))
