@@ -54,6 +54,57 @@ void lennard_jones(const Patch &grid, long atoms, const double *positions, const
         });
 }
 
+template <class T> INLINE Vector<T> lane_numbers()
+{
+    Vector<T> numbers = {};
+    for (int i = 0; i < Lanes<T>::count; i++) numbers[i] = i;
+    return numbers;
+}
+
+// The first `used` values at `from`, and zeros. `room` values may be read.
+template <class T> INLINE Vector<T> load_run(const T *from, long used, long room)
+{
+    Vector<T> values;
+    copy_in<Lanes<T>::count>(&values, from, smaller<long>(Lanes<T>::count, room));
+    return lane_numbers<T>() < T(used) ? values : Vector<T>{};
+}
+
+template <class T> INLINE void store_sums(const Vector<T> *sums, double *out)
+{
+    for (int axis = 0; axis < 3; axis++) {
+        out[axis] = 0;
+        for (int i = 0; i < Lanes<T>::count; i++) out[axis] += sums[axis][i];
+    }
+}
+
+// out[n] = the derivative of the sum of density times the field above, by the position of atom n.
+template <class T>
+void lennard_jones_gradient(const Patch &grid, long atoms, const double *positions,
+                            const double *repulsion, const double *dispersion, double reach,
+                            const T *density, double *out)
+{
+    const long stride = grid.local[0] * grid.local[1] * grid.local[2];
+    const Vector<T> lanes = lane_numbers<T>() * T(grid.spacing[2]);
+    const T scale = 1 / (reach * reach);
+    for (long n = 0; n < atoms; n++) {
+        Vector<T> sums[3] = {};
+        const T a = 2 * scale * repulsion[n], b = 2 * scale * dispersion[n];
+        around(grid, positions + 3 * n, reach, [&](long at, long count, double x, double y, double z0) {
+            for (long k = 0; k < count; k += Lanes<T>::count) {
+                const Vector<T> z = T(z0 + k * grid.spacing[2]) + lanes;
+                const Vector<T> s = larger((T(x * x + y * y) + z * z) * scale, splat(T(1e-4)));
+                const Vector<T> u = 1 - s, inverse = 1 / s, six = inverse * inverse * inverse;
+                const Vector<T> slope = a * (6 + u * (42 + u * 168) - 6 * six * six * inverse) -
+                                        b * (3 + u * (12 + u * 30) - 3 * six * inverse);
+                const Vector<T> held = load_run(density + at + k, count - k, stride - at - k);
+                const Vector<T> weight = held > 0 ? held * slope : Vector<T>{};
+                sums[0] += weight * T(x), sums[1] += weight * T(y), sums[2] += weight * z;
+            }
+        });
+        store_sums<T>(sums, out + 3 * n);
+    }
+}
+
 // Racah-normalised real solid harmonics, index l^2 + l + m, by the recurrence of moments/harmonics.py.
 template <class T>
 INLINE void solid_harmonics(int top, const T *up, const T *down, Vector<T> x, Vector<T> y, Vector<T> z,
@@ -72,6 +123,26 @@ INLINE void solid_harmonics(int top, const T *up, const T *down, Vector<T> x, Ve
     }
 }
 
+// The coefficients of that recurrence.
+template <class T> INLINE void recurrence(int top, T *up, T *down)
+{
+    for (int l = 2; l <= top; l++) {
+        for (int m = 1 - l; m < l; m++) {
+            up[l * l + l + m] = (2 * l - 1) / sqrt(l * l - m * m);
+            down[l * l + l + m] = sqrt(((l - 1.0) * (l - 1) - m * m) / (l * l - m * m));
+        }
+        up[l * l + 2 * l] = sqrt((2 * l - 1.0) / (2 * l));
+    }
+}
+
+// erfc(alpha r) exp(alpha^2 r^2), with erfc to 1.5e-7: Abramowitz and Stegun, formula 7.1.26.
+template <class T> INLINE Vector<T> scaled_erfc(double alpha, Vector<T> r)
+{
+    const Vector<T> t = 1 / (1 + T(0.3275911 * alpha) * r);
+    return t * (T(0.254829592) + t * (T(-0.284496736) + t * (T(1.421413741) +
+                t * (T(-1.453152027) + t * T(1.061405429)))));
+}
+
 // Moment c gains strength[c] q R_lm(r) B_l(r), with lm = harmonic[c], outside the core.
 // Within INNER of a charge, about the length of a solvent's bonds, the multipole series diverges:
 // B_l is held at its value there. closest[n] becomes the least squared distance from atom n to a
@@ -88,13 +159,7 @@ void coulomb(const Patch &grid, long atoms, const double *positions, const doubl
     for (int c = 0; c < moments; c++) top = larger(top, int(sqrt(harmonic[c] + 0.5)));
     const int size = (top + 1) * (top + 1);
     T up[size], down[size];
-    for (int l = 2; l <= top; l++) {
-        for (int m = 1 - l; m < l; m++) {
-            up[l * l + l + m] = (2 * l - 1) / sqrt(l * l - m * m);
-            down[l * l + l + m] = sqrt(((l - 1.0) * (l - 1) - m * m) / (l * l - m * m));
-        }
-        up[l * l + 2 * l] = sqrt((2 * l - 1.0) / (2 * l));
-    }
+    recurrence(top, up, down);
     Vector<T> terms[size];
     Vector<T> *const values = terms;
     const T *const rise = up, *const fall = down;
@@ -112,13 +177,10 @@ void coulomb(const Patch &grid, long atoms, const double *positions, const doubl
                 const Vector<T> r2 = larger(square, splat(T(INNER * INNER)));
                 least = height > T(-REACHED) ? smaller(least, square) : least;
                 for (int i = 0; i < LANES; i++) r[i] = sqrt(r2[i]);
-                // erfc to 1.5e-7: Abramowitz and Stegun, formula 7.1.26.
-                const Vector<T> t = 1 / (1 + T(0.3275911 * alpha) * r), inverse = 1 / r2;
+                const Vector<T> inverse = 1 / r2;
                 Vector<T> gauss = exponential<T>(larger(T(-alpha * alpha) * r2, splat(T(-60))));
                 gauss = height > core ? T(charges[n]) * gauss : Vector<T>{};
-                Vector<T> radial = gauss * r * inverse * t *
-                    (T(0.254829592) + t * (T(-0.284496736) + t * (T(1.421413741) +
-                     t * (T(-1.453152027) + t * T(1.061405429)))));
+                Vector<T> radial = gauss * r * inverse * scaled_erfc<T>(alpha, r);
                 gauss *= T(1 / (alpha * sqrt(M_PI)));
                 solid_harmonics<T>(top, rise, fall, splat(T(x)), splat(T(y)), z, square, values);
                 for (int l = 0; l <= top; l++) {
@@ -140,6 +202,66 @@ void coulomb(const Patch &grid, long atoms, const double *positions, const doubl
         for (int i = 1; i < LANES; i++) closest[n] = smaller<double>(closest[n], least[i]);
     }
 }
+
+// out[n] = the derivative, by the position of a unit charge n, of the sum of `density` times the
+// field above. The first of the densities is a number, and a point without any is skipped.
+// Each link (axis, c, lm), in the order of the axes, says that the derivative of moment c's harmonic
+// has `slope` times R_lm.
+template <class T>
+void coulomb_gradient(const Patch &grid, long atoms, const double *positions, double alpha,
+                      double reach, long moments, const int32_t *harmonic, const T *strength,
+                      long links, const int32_t *link, const T *slope, const T *density, double *out)
+{
+    constexpr int LANES = Lanes<T>::count;
+    const long stride = grid.local[0] * grid.local[1] * grid.local[2];
+    const Vector<T> lanes = lane_numbers<T>() * T(grid.spacing[2]);
+    int top = 0, degrees[moments];
+    for (int c = 0; c < moments; c++) top = larger(top, degrees[c] = sqrt(harmonic[c] + 0.5));
+    const int size = (top + 1) * (top + 1), *const degree = degrees;
+    T up[size], down[size];
+    recurrence(top, up, down);
+    Vector<T> terms[size + top + 2 + moments];
+    Vector<T> *const values = terms, *const radial = values + size, *const weights = radial + top + 2;
+    const T *const rise = up, *const fall = down;
+    for (long n = 0; n < atoms; n++) {
+        Vector<T> sums[3] = {};
+        around(grid, positions + 3 * n, reach, [&](long at, long count, double x, double y, double z0) {
+            for (long k = 0; k < count; k += LANES) {
+                const long room = stride - at - k;
+                const Vector<T> number = load_run(density + at + k, count - k, room);
+                const Vector<T> z = T(z0 + k * grid.spacing[2]) + lanes;
+                const Vector<T> square = T(x * x + y * y) + z * z;
+                const Vector<T> r2 = larger(square, splat(T(INNER * INNER))), inverse = 1 / r2;
+                Vector<T> r = {}, outward = {};
+                for (int i = 0; i < LANES; i++) r[i] = sqrt(r2[i]);
+                Vector<T> gauss = exponential<T>(larger(T(-alpha * alpha) * r2, splat(T(-60))));
+                gauss = number > 0 ? gauss : Vector<T>{};
+                radial[0] = gauss * r * inverse * scaled_erfc<T>(alpha, r);
+                gauss *= T(1 / (alpha * sqrt(M_PI)));
+                for (int l = 0; l <= top; l++) {
+                    gauss *= T(2 * alpha * alpha);
+                    radial[l + 1] = (T(2 * l + 1) * radial[l] + gauss) * inverse;
+                }
+                solid_harmonics<T>(top, rise, fall, splat(T(x)), splat(T(y)), z, square, values);
+                for (int c = 0; c < moments; c++) {
+                    Vector<T> held;
+                    copy_in<LANES>(&held, density + c * stride + at + k, smaller<long>(LANES, room));
+                    held *= strength[c];
+                    outward += held * values[harmonic[c]] * radial[degree[c] + 1];
+                    weights[c] = held * radial[degree[c]];
+                }
+                outward = square > T(INNER * INNER) ? outward : Vector<T>{};
+                Vector<T> pull[3] = {outward * T(x), outward * T(y), outward * z};
+                for (long i = 0, axis = 0; axis < 3; axis++) {
+                    for (; i < links && link[3 * i] == axis; i++)
+                        pull[axis] -= slope[i] * weights[link[3 * i + 1]] * values[link[3 * i + 2]];
+                    sums[axis] += pull[axis];
+                }
+            }
+        });
+        store_sums<T>(sums, out + 3 * n);
+    }
+}
 }  // namespace
 
 #define PATCH const int64_t *shape, const int64_t *start, const int64_t *local, const double *spacing
@@ -150,6 +272,22 @@ void coulomb(const Patch &grid, long atoms, const double *positions, const doubl
     {                                                                                              \
         lennard_jones({shape, start, local, spacing}, atoms, positions, repulsion, dispersion,     \
                       reach, field);                                                               \
+        return 0;                                                                                  \
+    }                                                                                              \
+    EXPORT double near_lennard_jones_gradient_##S(PATCH, long atoms, const double *positions,      \
+        const double *repulsion, const double *dispersion, double reach, const T *density,         \
+        double *out)                                                                               \
+    {                                                                                              \
+        lennard_jones_gradient({shape, start, local, spacing}, atoms, positions, repulsion,        \
+                               dispersion, reach, density, out);                                   \
+        return 0;                                                                                  \
+    }                                                                                              \
+    EXPORT double near_coulomb_gradient_##S(PATCH, long atoms, const double *positions,            \
+        double alpha, double reach, long moments, const int32_t *harmonic, const T *strength,      \
+        long links, const int32_t *link, const T *slope, const T *density, double *out)            \
+    {                                                                                              \
+        coulomb_gradient<T>({shape, start, local, spacing}, atoms, positions, alpha, reach,        \
+                            moments, harmonic, strength, links, link, slope, density, out);        \
         return 0;                                                                                  \
     }                                                                                              \
     EXPORT double near_coulomb_##S(PATCH, long atoms, const double *positions,                     \

@@ -55,6 +55,17 @@ DECLARATIONS = {
         "double alpha, double reach, long moments, const int32_t *harmonic, const T *strength, "
         "double core, const T *wall, T *field, double *closest"
     ),
+    "near_lennard_jones_gradient": (
+        "const int64_t *shape, const int64_t *start, const int64_t *local, "
+        "const double *spacing, long atoms, const double *positions, const double *repulsion, "
+        "const double *dispersion, double reach, const T *density, double *out"
+    ),
+    "near_coulomb_gradient": (
+        "const int64_t *shape, const int64_t *start, const int64_t *local, "
+        "const double *spacing, long atoms, const double *positions, double alpha, double reach, "
+        "long moments, const int32_t *harmonic, const T *strength, long links, "
+        "const int32_t *link, const T *slope, const T *density, double *out"
+    ),
     "slab_planes": (
         "const Slab *slab, long first, long last, Complex<T> *scratch, long forward, "
         "Complex<T> *const *boxes, T *field, const double *unused"
