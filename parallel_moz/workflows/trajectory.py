@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from contextlib import suppress
+from copy import copy
 from dataclasses import replace
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -10,11 +12,15 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from parallel_moz.core.calculation import WarmStart, placement_for
+from parallel_moz.core.planning import Plan, plan_solvation
 from parallel_moz.core.result import Result
 from parallel_moz.core.settings import Settings
+from parallel_moz.parallel.team import Team
+from parallel_moz.solute.complex import checked_ligand
 from parallel_moz.solute.model import Solute
 from parallel_moz.solvent.model import Solvent
 from parallel_moz.support.errors import ConvergenceError, InputError
+from parallel_moz.workflows.series import Values, solve_series
 from parallel_moz.workflows.solvation import solvate
 
 _ADDITIVE = ("free_energy", "nonpolar", "polar", "partial_molar_volume")
@@ -63,18 +69,39 @@ def _best_turn(arms: np.ndarray, target: np.ndarray) -> np.ndarray:
     return left * [1, 1, np.sign(np.linalg.det(left @ right))] @ right
 
 
-def _in_turn(frames: Iterable[Solute], solvent: Any, keywords: dict[str, Any]) -> Iterator[Result]:
-    store, is_warm = WarmStart(), False
-    for frame in frames:
-        try:
-            result = solvate(frame, solvent, store=store, **keywords)
-        except ConvergenceError:
-            if not is_warm:
-                raise
-            store = WarmStart()  # the frame before may have been a poor guess
-            result = solvate(frame, solvent, store=store, **keywords)
-        is_warm = True
-        yield result
+class FrameSolver:
+    """Solves for any of a solute's `frames` on one grid, each from the solution before."""
+
+    def __init__(
+        self,
+        frames: Iterable[Solute],
+        solvent: Solvent | str | Path,
+        settings: Mapping[str, Any],
+    ) -> None:
+        self._options = Settings.of(settings)
+        self.frames, grid = _superposed(list(frames), self._options)
+        self._solvent, self._settings = solvent, {**settings, **grid}
+        self._store: WarmStart | None = None
+
+    def plan(self) -> Plan:
+        """That of the first frame on one rank, with the settings as they were given."""
+        plan = plan_solvation(self.frames[0], self._solvent, **self._settings)
+        return replace(plan, settings=self._options)
+
+    def changed(self, change: Callable[[Solute], Solute]) -> FrameSolver:
+        """A solver on the same grid for altered frames."""
+        other = copy(self)
+        other.frames, other._store = list(map(change, self.frames)), None
+        return other
+
+    def solve(self, index: int, **keywords: Any) -> Result:
+        """The frame of this index, with further keywords of `solvate`. Collective."""
+        frame, keywords = self.frames[index], self._settings | keywords
+        if self._store:
+            with suppress(ConvergenceError):  # the frame before may have been a poor guess
+                return solvate(frame, self._solvent, store=self._store, **keywords)
+        self._store = WarmStart()
+        return solvate(frame, self._solvent, store=self._store, **keywords)
 
 
 def solvate_frames(
@@ -89,8 +116,29 @@ def solvate_frames(
     The frames are superposed, so that they share a small grid. Each result's fields and forces
     belong to its own `solute`; with `align=False` that is the frame as it was given.
     """
-    placed, grid = _superposed(list(frames), Settings.of(settings))
-    return _in_turn(placed, solvent, {**settings, **grid, "comm": comm})
+    solver = FrameSolver(frames, solvent, settings)
+    return (solver.solve(index, comm=comm) for index in range(len(solver.frames)))
+
+
+def trajectory_values(
+    frames: Mapping[int, Solute],
+    solvent: Solvent | str | Path = "tip3p",
+    *,
+    comm: Any = None,
+    checkpoint: str | Path | None = None,
+    report: Callable[[int, Values], None] | None = None,
+    **settings: Any,
+) -> dict[int, Values]:
+    """The `additive_values` under each frame's number, as `solve_series` makes them. Collective."""
+    team, indices = Team.of(comm), {number: index for index, number in enumerate(frames)}
+    with team.together():
+        solver = FrameSolver(frames.values(), solvent, settings)
+        plan = solver.plan()
+
+    def work(number: int, keywords: Mapping[str, Any]) -> Values:
+        return additive_values(solver.solve(indices[number], **keywords))
+
+    return solve_series(frames, work, plan, team, {"command": "trajectory"}, checkpoint, report)
 
 
 def _part(solute: Solute, atoms: np.ndarray, name: str) -> Solute:
@@ -112,6 +160,19 @@ def _without(solute: Solute, atoms: np.ndarray, name: str) -> Solute:
     return replace(solute, name=name, **{key: getattr(solute, key) * ~atoms for key in keys})
 
 
+def binding_solvers(
+    frames: Iterable[Solute],
+    ligand: np.ndarray,
+    solvent: Solvent | str | Path,
+    settings: Mapping[str, Any],
+) -> list[FrameSolver]:
+    """Those of the complex, the receptor and the ligand."""
+    both = FrameSolver(frames, solvent, settings)
+    ligand = checked_ligand(ligand, len(both.frames[0]))
+    alone = FrameSolver((_part(one, ligand, "ligand") for one in both.frames), solvent, settings)
+    return [both, both.changed(lambda frame: _without(frame, ligand, "receptor")), alone]
+
+
 def solvate_binding(
     frames: Iterable[Solute],
     ligand: np.ndarray,
@@ -125,16 +186,8 @@ def solvate_binding(
     `ligand` is true for the ligand's atoms, and the rest are the receptor. Both keep the shapes
     that they have in the complex. The energy between them, in vacuum, is no part of the result.
     """
-    placed, grid = _superposed(list(frames), Settings.of(settings))
-    ligand = np.asarray(ligand)
-    if ligand.dtype != bool or ligand.shape != (len(placed[0]),):
-        raise InputError(f"the ligand needs one true or false for each of {len(placed[0])} atoms")
-    if ligand.all() or not ligand.any():
-        raise InputError("the ligand must be some of the complex's atoms, and not all of them")
-    shared = {**settings, **grid, "comm": comm}
-    receptors = (_without(frame, ligand, "receptor") for frame in placed)
-    ligands = [_part(frame, ligand, "ligand") for frame in placed]
-    alone = solvate_frames(ligands, solvent, comm=comm, **settings)
-    return map(
-        Binding, _in_turn(placed, solvent, shared), _in_turn(receptors, solvent, shared), alone
+    solvers = binding_solvers(frames, ligand, solvent, settings)
+    return (
+        Binding(*(solver.solve(index, comm=comm) for solver in solvers))
+        for index in range(len(solvers[0].frames))
     )

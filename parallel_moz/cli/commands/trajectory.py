@@ -5,7 +5,7 @@ from __future__ import annotations
 import argparse
 
 from parallel_moz.cli.options import chosen_settings
-from parallel_moz.cli.series import add_series_arguments, read_series, report_series
+from parallel_moz.cli.series import SeriesReport, add_series_arguments, read_series, release_signals
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -13,13 +13,15 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(options: argparse.Namespace) -> None:
-    from parallel_moz.parallel.team import Team
-    from parallel_moz.workflows.trajectory import additive_values, solvate_frames
+    release_signals(options)
 
-    team = Team.of()
+    from parallel_moz.parallel.team import Team
+    from parallel_moz.workflows.trajectory import trajectory_values
+
+    team, settings = Team.of(), chosen_settings(options)
     frames, _ = team.on_root(lambda: read_series(options))
-    results = solvate_frames(
-        frames.values(), options.solvent, comm=team, **chosen_settings(options)
-    )
-    title = f"{frames[min(frames)].name} in {options.solvent}"
-    report_series(title, list(frames), map(additive_values, results), options, team.rank == 0)
+    report = SeriesReport(options, team.rank == 0)
+    with report.collecting():
+        keywords = {"comm": team, "checkpoint": options.checkpoint, "report": report.add}
+        trajectory_values(frames, options.solvent, **keywords, **settings)
+    report.show(f"{frames[min(frames)].name} in {options.solvent}")
