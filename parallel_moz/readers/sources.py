@@ -12,7 +12,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from parallel_moz.readers import formats, openmm_objects
+from parallel_moz.chemistry.ligands.parameters import CHARGE_TIMEOUT, Ligand
+from parallel_moz.readers import formats, molecules, openmm_objects
 from parallel_moz.readers.boxes import with_checked_cells
 from parallel_moz.readers.guard import parsing, require_extra
 from parallel_moz.readers.registry import FORMATS, Request
@@ -37,6 +38,9 @@ class Reading:
     includes. `forcefield` names OpenMM force fields for a PDB file, to which `add_hydrogens` adds
     hydrogens. A `periodic` solute is not made whole. `fractional_charge` accepts a net charge that
     is not an integer, and `distorted_bonds` accepts bonds far from their usual lengths.
+
+    A SMILES string, a molecule's file or an RDKit molecule gets version `gaff` of GAFF, and the
+    `charges` "am1bcc", which may take `charge_timeout` seconds, or those of its "file".
     """
 
     select: str | None = None
@@ -46,16 +50,23 @@ class Reading:
     periodic: bool = False
     fractional_charge: bool = False
     distorted_bonds: bool = False
+    gaff: int = 1
+    charges: str = "am1bcc"
+    charge_timeout: float = CHARGE_TIMEOUT
 
 
 class Source(NamedTuple):
-    """`name` is the solute's. Messages call the two inputs `topology` and `coordinates`."""
+    """`name` is the solute's. Messages call the two inputs `topology` and `coordinates`.
+
+    `ligand` is the molecule, if the input was a chemical structure and has been given parameters.
+    """
 
     system: Topology
     frames: Frames
     name: str
     topology: str
     coordinates: str
+    ligand: Ligand | None = None
 
 
 def example_names() -> list[str]:
@@ -71,7 +82,7 @@ def _listed(names: Names) -> list[str]:
 
 def _located(given: Any) -> tuple[Any, str]:
     """A name as a path and its format; anything else as it is."""
-    if not isinstance(given, str | os.PathLike):
+    if not isinstance(given, str | os.PathLike) or molecules.is_smiles(given):
         return given, "object"
     path = Path(given)
     if str(given).startswith("example:"):
@@ -104,8 +115,8 @@ def _read_object(given: Any, coordinates: Any) -> Topology:
     system = context.getSystem() if hasattr(context, "getSystem") else context
     if not hasattr(system, "getNumParticles"):
         raise InputError(
-            f"cannot make a solute from a {type(given).__name__}: give a file name, a ParmEd "
-            "Structure, or an OpenMM Simulation, Context or System"
+            f"cannot make a solute from a {type(given).__name__}: give a file name, an RDKit "
+            "molecule, a ParmEd Structure, or an OpenMM Simulation, Context or System"
         )
     topology = getattr(given, "topology", None) or getattr(coordinates, "topology", None)
     atoms = openmm_objects.read_system(system, topology)
@@ -119,6 +130,8 @@ def _read_object(given: Any, coordinates: Any) -> Topology:
 def _read_system(
     given: Any, kind: str, coordinates: Any, reading: Reading, stack: ExitStack, ligand: str | None
 ) -> Topology:
+    if (reading.gaff, reading.charges) != (Reading.gaff, Reading.charges):
+        raise InputError("--gaff and --charges go only with SMILES, or an SDF, MOL or mol2 file")
     if reading.parameters and not (kind in FORMATS and FORMATS[kind].takes_parameters):
         raise InputError("--parameters goes only with a CHARMM psf or a GROMACS top file")
     if not reading.forcefield:
@@ -138,6 +151,24 @@ def _read_system(
     holder = given if kind == "object" else read_structure_file(given, kind == "cif")
     label, names = "the structure" if kind == "object" else given, _listed(reading.forcefield)
     return apply_force_field(holder, names, reading.add_hydrogens, label, reading.select, ligand)
+
+
+def _read_molecule(given: Any, reading: Reading) -> tuple[Ligand, Topology]:
+    for flag in ("parameters", "forcefield", "add_hydrogens"):
+        if getattr(reading, flag):
+            raise InputError(
+                f"--{flag.replace('_', '-')} does not go with a small molecule's structure, "
+                "which gets its hydrogens and GAFF parameters by itself"
+            )
+    choices = {key: getattr(reading, key) for key in ("gaff", "charges", "charge_timeout")}
+    return molecules.ligand_system(molecules.poses_of(given), **choices)
+
+
+def read_ligand(given: Any, **reading: Any) -> Ligand | None:
+    """The molecule with its parameters, or None if the input is no chemical structure."""
+    given, kind = _located(given)
+    is_molecule = molecules.is_molecule(given, kind)
+    return _read_molecule(given, Reading(**reading))[0] if is_molecule else None
 
 
 def _read_frames(given: Any, kind: str, counts: list[int], stack: ExitStack) -> Frames | None:
@@ -177,10 +208,16 @@ def open_source(
     if leads(other) and not leads(kind) and not _is_topology(kind):
         topology, kind, coordinates, other = coordinates, other, topology, kind
     needed = reading if solute_only else replace(reading, select="all")
-    system = _read_system(topology, kind, coordinates, needed, stack, ligand)
+    molecule = None
+    if molecules.is_molecule(topology, kind):
+        molecule, system = _read_molecule(topology, reading)
+    else:
+        system = _read_system(topology, kind, coordinates, needed, stack, ligand)
     masks = [mask for mask in (reading.select, ligand) if mask and reading.select]
     is_file = kind != "object"
     label = str(topology) if is_file else f"the {type(topology).__name__}"
+    if molecule and not is_file:
+        label = molecule.name
     if coordinates is None and is_file and (suffixes := FORMATS[kind].companions):
         found = (path for suffix in suffixes for path in formats.beside(topology, [suffix]))
         coordinates, other = _located(next(found, None))
@@ -204,4 +241,5 @@ def open_source(
     if solute_only:
         frames = matched(system, frames, masks, label, place)
     name = one_line(formats.plain_name(topology).stem) if is_file else "solute"
-    return Source(system, with_checked_cells(system, frames), name, label, place)
+    frames = with_checked_cells(system, frames)
+    return Source(system, frames, molecule.name if molecule else name, label, place, molecule)
