@@ -19,6 +19,11 @@ _RESULT_COLUMNS = (
     *("converged", "evaluations", "grid", "ranks", "seconds"),
 )
 _THERMO_COLUMNS = ("enthalpy", "minus_t_entropy", "raw", "pc", "pc_plus")
+_FLEXIBLE_COLUMNS = (
+    *("free_energy", "standard_error", "precise", "frames"),
+    *("converged", "evaluations", "seconds"),
+)
+_MOLECULE_COLUMNS = ("smiles", "net_charge", "notes", "input_digest")
 
 
 def settings_in(path: Path) -> set[str]:
@@ -32,14 +37,35 @@ def settings_in(path: Path) -> set[str]:
 
 
 class BatchTable:
-    """Opening an earlier table keeps its finished rows, and drops those to be done again."""
+    """Opening an earlier table keeps its finished rows, and drops those to be done again.
 
-    def __init__(self, path: Path, settings: str, ids: Iterable[str], thermo: bool) -> None:
+    `digests` has one for each id that stands for a molecule's text. A row whose molecule has
+    changed since is done again.
+    """
+
+    def __init__(
+        self,
+        path: Path,
+        settings: str,
+        ids: Iterable[str],
+        thermo: bool,
+        flexible: bool = False,
+        digests: Mapping[str, str] | None = None,
+    ) -> None:
         self.path, self._constants = path, {"settings": settings, "format_version": FORMAT_VERSION}
         results = (*_RESULT_COLUMNS, *(_THERMO_COLUMNS if thermo else ()))
+        results = (
+            *(_FLEXIBLE_COLUMNS if flexible else results),
+            *(_MOLECULE_COLUMNS * bool(digests)),
+        )
         self._columns = ["id", "status", *results, "message", *self._constants]
-        wanted = set(ids)
-        rows = [row for row in self._earlier() if row["status"] == OK or row["id"] not in wanted]
+        wanted = {name: (digests or {}).get(name, "") for name in ids}
+        rows = [
+            row
+            for row in self._earlier()
+            if row["id"] not in wanted
+            or (row["status"] == OK and (row.get("input_digest") or "") == wanted[row["id"]])
+        ]
         self.finished = {row["id"] for row in rows}
         with replacing(path) as partial:
             partial.write_bytes(self._encode([{name: name for name in self._columns}, *rows]))

@@ -36,15 +36,21 @@ _CHARGE_FIELDS = ("atom.dprop.PartialCharge", "PARTIAL_CHARGES", "partial_charge
 
 @dataclass(frozen=True)
 class Record:
-    """One molecule's text, not yet parsed, in one of `KINDS`. `place` says where it stands."""
+    """One molecule's text, not yet parsed, in one of `KINDS`. `place` says where it stands.
+
+    A record with a `fault` stands for a file that could not be read.
+    """
 
     kind: str
     text: str
     name: str
     place: str
+    fault: str = ""
 
     def molecule(self) -> Chem.Mol:
         """The RDKit molecule, with the hydrogens that the record has."""
+        if self.fault:
+            raise InputError(self.fault)
         require_rdkit()
         from parallel_moz.chemistry.ligands.molecule import from_smiles, quietly
         from parallel_moz.readers.mol2 import read_mol2

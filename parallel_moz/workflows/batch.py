@@ -2,86 +2,51 @@
 
 from __future__ import annotations
 
+import hashlib
 import logging
 import re
-import shlex
 from collections import Counter
 from collections.abc import Callable, Mapping
 from pathlib import Path
 from typing import Any
 
+from parallel_moz.chemistry.ligands import require_rdkit
+from parallel_moz.chemistry.ligands.amber_tools import find_program, while_waiting
+from parallel_moz.chemistry.ligands.parameters import check_choices
 from parallel_moz.core.settings import Settings
 from parallel_moz.core.solvent_choice import resolve_solvent
 from parallel_moz.functional.closures import closure_named
 from parallel_moz.io.batch_table import OK, BatchTable, settings_in
 from parallel_moz.parallel.task_queue import run_tasks
 from parallel_moz.parallel.team import Team
-from parallel_moz.readers.load import find_solutes, load_solute
+from parallel_moz.readers.load import load_solute
+from parallel_moz.readers.molecule_files import Record
+from parallel_moz.readers.sources import Reading, read_ligand
+from parallel_moz.solute.model import Solute
 from parallel_moz.solvent.loading import first_model
 from parallel_moz.solvent.model import Solvent
 from parallel_moz.solvent.storage import FIRST_MODEL, is_shipped
 from parallel_moz.support.errors import ConvergenceError, InputError
-from parallel_moz.support.text import COMPRESSED_SUFFIXES, csv_text, read_text
+from parallel_moz.support.text import csv_text
 from parallel_moz.support.units import in_units, require_units
+from parallel_moz.workflows.batch_sources import Entry, batch_inputs
 from parallel_moz.workflows.solvation import FIRST_MODEL_NOTE, solvate
 
-Files = tuple[Path, Path | None]
 BAD_INPUT, NOT_CONVERGED, FAULT = "bad_input", "not_converged", "error"
 # These change how a row is computed, but not its value, so a rerun may differ in them.
 _FREE_SETTINGS = ("backend", "threads", "solver", "max_evaluations")
+_LIGAND_DEFAULTS = {key: getattr(Reading, key) for key in ("gaff", "charges", "charge_timeout")}
 _log = logging.getLogger(__name__)
-
-
-def _stem(path: Path) -> str:
-    bare = path.with_suffix("") if path.suffix.lower() in COMPRESSED_SUFFIXES else path
-    return csv_text(bare.stem.removeprefix("example:"))
-
-
-def _listed(path: Path) -> list[Files]:
-    """A line is TOPOLOGY [COORDINATES], relative to the list or else to the working folder."""
-
-    def locate(name: str) -> Path:
-        beside = path.parent / name
-        as_given = name.startswith("example:") or (Path(name).exists() and not beside.exists())
-        return Path(name) if as_given else beside
-
-    pairs = []
-    for number, line in enumerate(map(str.strip, read_text(path).splitlines()), start=1):
-        try:
-            words = re.split(r"\s*[,;\t]\s*", line) if re.search("[,;\t]", line) else None
-            words = [word.strip('"') for word in words] if words else shlex.split(line, True)
-        except ValueError:
-            words = [line]
-        words = [line] if line and locate(line).is_file() else [word for word in words if word]
-        if not words or line.startswith("#"):
-            continue
-        if len(words) > 2:
-            raise InputError(
-                f"{path}, line {number}: expected TOPOLOGY [COORDINATES], "
-                "with quotes around a name that has spaces"
-            )
-        pairs.append((locate(words[0]), locate(words[1]) if words[1:] else None))
-    return pairs
-
-
-def batch_inputs(source: Path) -> dict[str, Files]:
-    """The solutes of a folder or a list, by id: the topology's stem, or else the coordinates'."""
-    pairs = list(dict.fromkeys(find_solutes(source) if source.is_dir() else _listed(source)))
-    if not pairs:
-        raise InputError(f"{source} names no solutes")
-    uses = Counter(_stem(topology) for topology, _ in pairs)
-    inputs: dict[str, Files] = {}
-    for topology, coordinates in pairs:
-        name = _stem(coordinates if coordinates and uses[_stem(topology)] > 1 else topology)
-        if name in inputs:
-            raise InputError(f"{inputs[name][0]} and {topology} would share the id {name}")
-        inputs[name] = (topology, coordinates)
-    return inputs
 
 
 def _describe(options: Settings, others: Mapping[str, Any]) -> str:
     defaults = Settings().as_dict()
-    chosen = {key: value for key, value in others.items() if value} | {
+    given = {
+        key: value
+        for key, value in others.items()
+        if value and value != _LIGAND_DEFAULTS.get(key) and key != "charge_timeout"
+    }
+    chosen = given | {
         key: value
         for key, value in options.as_dict().items()
         if value != defaults[key] and key not in _FREE_SETTINGS
@@ -109,6 +74,34 @@ def _model_for(
     return name, f"{unnamed} model={liquid.model}"
 
 
+def _digests(inputs: Mapping[str, Entry], choices: Mapping[str, Any]) -> dict[str, str]:
+    """Of each molecule's text. What would fail for every molecule is refused now."""
+    texts = {name: one.text for name, (one, _) in inputs.items() if isinstance(one, Record)}
+    if texts:
+        check_choices(**choices)
+        require_rdkit()
+        find_program("antechamber")
+    return {name: hashlib.sha256(text.encode()).hexdigest()[:16] for name, text in texts.items()}
+
+
+def _load(
+    entry: Entry, reading: Mapping[str, Any], choices: Mapping[str, Any]
+) -> tuple[Solute, dict[str, Any]]:
+    """The solute, and what its row says of a molecule."""
+    if not (isinstance(entry[0], Record) and (ligand := read_ligand(entry[0], **choices))):
+        return load_solute(*entry, **reading), {}
+    solute = load_solute(ligand, **reading)
+    about = {"smiles": ligand.smiles, "notes": csv_text("; ".join(solute.notes))}
+    return solute, about | {"net_charge": round(solute.net_charge)}
+
+
+def _failure(error: Exception) -> dict[str, Any]:
+    kinds = ((InputError, BAD_INPUT), (ConvergenceError, NOT_CONVERGED), (object, FAULT))
+    status = next(status for kind, status in kinds if isinstance(error, kind))
+    message = csv_text(repr(error) if status == FAULT else str(error))
+    return {"status": status, "converged": False, "message": message}
+
+
 def solvate_batch(
     source: str | Path,
     output: str | Path,
@@ -118,9 +111,14 @@ def solvate_batch(
     report: Callable[[dict[str, Any], int, int], None] | None = None,
     reading: Mapping[str, Any] | None = None,
     units: str = "kcal/mol",
+    smiles_column: str | None = None,
+    id_column: str | None = None,
     **settings: Any,
 ) -> Counter[str]:
-    """Solve each solute of a folder or a list, and write a CSV row for it. Collective.
+    """Solve each solute of `source`, and write a CSV row for it. Collective.
+
+    `source` is a folder, a list of files, or a .smi, CSV, SDF or mol2 file of many molecules, in
+    which `smiles_column` and `id_column` name the columns that the headings do not give away.
 
     A failure is recorded and the rest go on; rows already finished are skipped. Rank 0 calls
     report(row, done, total). Returns how many rows ended with each status, or were `skipped`.
@@ -135,31 +133,32 @@ def solvate_batch(
             closure_named(options.closure)
         liquid = resolve_solvent(solvent, options)
         reading = {**(reading or {}), "periodic": options.periodic}
+        choices = {key: reading.get(key, usual) for key, usual in _LIGAND_DEFAULTS.items()}
         require_units(units)
         if team.rank == 0:
-            inputs = batch_inputs(Path(source))
+            inputs = batch_inputs(Path(source), smiles_column, id_column)
+            digests = _digests(inputs, choices)
             others = {"units": units, **reading}
             solvent, made_with = _model_for(Path(output), solvent, liquid, options, others)
-            table = BatchTable(Path(output), made_with, inputs, options.thermo)
+            table = BatchTable(Path(output), made_with, inputs, options.thermo, False, digests)
     solvent = team.on_root(lambda: solvent)
     tasks = team.on_root(lambda: [item for item in inputs.items() if item[0] not in table.finished])
     counts: Counter[str] = Counter()
 
     def work(index: int, attend: Callable[[], None]) -> dict[str, Any]:
-        name, files = tasks[index]
+        name, entry = tasks[index]
+        about: dict[str, Any] = {}
         try:
-            solute = load_solute(*files, **reading)
+            with while_waiting(attend):
+                solute, about = _load(entry, reading, choices)
             result = solvate(solute, solvent, comm=Team(), progress=lambda _: attend(), **settings)
         except Exception as error:  # one solute must not end a screen
-            kinds = ((InputError, BAD_INPUT), (ConvergenceError, NOT_CONVERGED), (object, FAULT))
-            status = next(status for kind, status in kinds if isinstance(error, kind))
-            message = csv_text(repr(error) if status == FAULT else str(error))
-            return {"id": name, "status": status, "converged": False, "message": message}
+            return about | _failure(error) | {"id": name}
         grid = "x".join(map(str, result.grid))
-        return in_units(result.summary(), units) | {"id": name, "status": OK, "grid": grid}
+        return in_units(result.summary(), units) | about | {"id": name, "status": OK, "grid": grid}
 
     def record(row: dict[str, Any]) -> None:
-        table.append(row)
+        table.append(row | {"input_digest": digests.get(row["id"])})
         counts[row["status"]] += 1
         if report:
             report(row, counts.total(), len(tasks))

@@ -10,6 +10,7 @@ import sys
 from typing import Any
 
 from parallel_moz.cli.inputs import add_reading_arguments, reading_keywords
+from parallel_moz.cli.ligand_options import add_column_arguments
 from parallel_moz.cli.options import add_physics_options, chosen_settings
 from parallel_moz.cli.summary import add_units_argument
 from parallel_moz.support.errors import ConvergenceError, InputError, MozError
@@ -17,10 +18,14 @@ from parallel_moz.support.errors import ConvergenceError, InputError, MozError
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
-        "source", metavar="FOLDER|LIST", help="a list has one TOPOLOGY [COORDINATES] a line"
+        "source",
+        metavar="SOURCE",
+        help="a .smi, CSV, SDF or mol2 file of molecules, a folder, or a list with one "
+        "TOPOLOGY [COORDINATES] a line",
     )
     parser.add_argument("-o", "--output", required=True, metavar="RESULTS.csv", help="the table")
     parser.add_argument("-q", "--quiet", action="store_true", help="show no progress")
+    add_column_arguments(parser)
     add_units_argument(parser)
     add_reading_arguments(parser)
     add_physics_options(parser)
@@ -38,6 +43,7 @@ def run(options: argparse.Namespace) -> None:
     team, report = Team.of(), None if options.quiet else _show
     keywords: dict[str, Any] = {"report": report, "units": options.units}
     keywords |= {"reading": reading_keywords(options), **chosen_settings(options)}
+    keywords |= {"smiles_column": options.smiles_column, "id_column": options.id_column}
     counts = solvate_batch(options.source, options.output, options.solvent, comm=team, **keywords)
     if team.rank == 0:
         print(f"{options.output}: {counts[OK]} solved, {counts['skipped']} already there")
