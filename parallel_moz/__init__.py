@@ -31,6 +31,8 @@ _HOMES = {
     "load_complex": "readers.load",
     "solvate_frames": "workflows.trajectory",
     "solvate_binding": "workflows.trajectory",
+    "read_complex": "readers.load",
+    "estimate_binding": "workflows.binding",
     "solvent_map": "analysis.maps",
     "write_map": "io.map_files",
     "find_sites": "analysis.sites",
