@@ -243,7 +243,6 @@ def test_trajectories(files, ethanol, tmp_path, end):
 
 def test_files_that_are_not_a_solute_say_what_is_needed(files, tmp_path):
     refused("no Lennard-Jones terms.*tleap", files / "x.pqr")
-    refused("no Lennard-Jones terms.*tleap", files / "x.mol2")
     refused("--forcefield", files / "x.pdb")
     refused("only coordinates", CRD)
     refused("second topology", TOP, files / "x.top")

@@ -50,7 +50,7 @@ def build_parser(wanted: str | None = None) -> argparse.ArgumentParser:
             command.set_defaults(run=module.run)
             module.add_arguments(command)
             summary = text.splitlines()[0]
-            lines += wrap(summary, 79, initial_indent=f"  {name:<11} ", subsequent_indent=" " * 14)
+            lines += wrap(summary, 79, initial_indent=f"  {name:<12} ", subsequent_indent=" " * 15)
     parser.description = "\n".join(lines)
     return parser
 

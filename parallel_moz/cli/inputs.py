@@ -6,10 +6,17 @@ import argparse
 from collections.abc import Iterator
 from typing import TYPE_CHECKING, Any
 
+from parallel_moz.cli.ligand_options import (
+    LIGAND_KEYWORDS,
+    add_ligand_arguments,
+    add_solute_or_smiles,
+)
+
 if TYPE_CHECKING:
     from parallel_moz.solute.model import Solute
 
 _KEYWORDS = (
+    *LIGAND_KEYWORDS,
     *("select", "parameters", "forcefield", "add_hydrogens", "periodic", "fractional_charge"),
     "distorted_bonds",
 )
@@ -17,8 +24,8 @@ _KEYWORDS = (
 
 def add_input_arguments(parser: argparse.ArgumentParser) -> None:
     """The files, and the flags that say how to read them."""
-    parser.add_argument(
-        "topology", help="a prmtop, top, psf or PDB file, a site table, or example:ethanol"
+    add_solute_or_smiles(
+        parser, "a prmtop, top, psf, PDB, SDF, MOL or mol2 file, a site table, or example:ethanol"
     )
     parser.add_argument("coordinates", nargs="?", help="default: the file beside the topology")
     add_reading_arguments(parser)
@@ -26,6 +33,7 @@ def add_input_arguments(parser: argparse.ArgumentParser) -> None:
 
 def add_reading_arguments(parser: argparse.ArgumentParser) -> None:
     """Only the flags, for a command that finds its files otherwise."""
+    add_ligand_arguments(parser)
     group = parser.add_argument_group("reading the solute")
     group.add_argument(
         "--select",

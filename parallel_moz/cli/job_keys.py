@@ -55,7 +55,8 @@ def command_line(job: Mapping[str, Any], parser: argparse.ArgumentParser) -> lis
             flags += _flag_words(key, value, keys[key])
     positionals = {key: action for key, action in keys.items() if not action.option_strings}
     for key, action in positionals.items():
-        if action.required and key not in job:
+        is_needed = action.required or (key == "topology" and "smiles" not in job)
+        if is_needed and key not in job:
             raise InputError(f"the key {key} is missing")
     return [
         *flags,

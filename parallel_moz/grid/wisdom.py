@@ -11,14 +11,13 @@ from contextlib import contextmanager, suppress
 import numpy as np
 
 from parallel_moz.grid import fftw
+from parallel_moz.support.cache import cache_folder
 
 _WORTH_KEEPING = 0.01  # s of planning
 
 
 def _path(label: str) -> str:
-    home = os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache")
-    folder = os.environ.get("MOZ_CACHE") or os.path.join(home, "parallel-moz")
-    return os.path.join(folder, f"fftw-{platform.machine()}-{label}.wisdom")
+    return os.path.join(cache_folder(), f"fftw-{platform.machine()}-{label}.wisdom")
 
 
 @contextmanager

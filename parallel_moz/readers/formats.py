@@ -65,6 +65,6 @@ def format_of(path: Path) -> str:
     if named is None:
         raise InputError(
             f"{path} is in no known format: give an Amber prmtop, GROMACS top or CHARMM psf file "
-            "with its coordinates, a PDB file with --forcefield, or a site table"
+            "with its coordinates, a PDB file with --forcefield, an SDF file, or a site table"
         )
     return named

@@ -12,6 +12,7 @@ from parallel_moz.readers.charmm import read_charmm
 from parallel_moz.readers.charmm_files import default_files
 from parallel_moz.readers.coordinates import read_text_frames
 from parallel_moz.readers.gromacs import read_gromacs
+from parallel_moz.readers.molecule_files import molecule_frames
 from parallel_moz.readers.prmtop import read_prmtop
 from parallel_moz.readers.structure import NO_PARAMETERS
 from parallel_moz.readers.table import read_table
@@ -127,7 +128,20 @@ _BUILT_IN = (
         topology=lambda r: read_table(r.path),
     ),
     _text("pqr", (".pqr",), None, suffix_decides=True, alone=NO_PARAMETERS),
-    _text("mol2", (".mol2",), r"(?m)^@<TRIPOS>", alone=NO_PARAMETERS),
+    # Without a topology, these three are chemical structures, and get parameters of their own.
+    Format(
+        "smi",
+        (".smi", ".smiles", ".ism", ".cxsmiles"),
+        suffix_decides=True,
+        frames=lambda r: molecule_frames(r.path, "smi"),
+    ),
+    Format(
+        "sdf",
+        (".sdf", ".sd", ".mol"),
+        sign=r"\A(.*\n){2,4}[ \d]{6}[ \d]* V[23]000",
+        frames=lambda r: molecule_frames(r.path, "sdf"),
+    ),
+    _text("mol2", (".mol2",), r"(?m)^@<TRIPOS>"),
     _text("cif", (".cif",), r"(?m)^_atom_site\.|\Adata_", alone=_NO_FORCE_FIELD),
     _text(
         "pdb",
