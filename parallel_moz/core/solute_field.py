@@ -59,7 +59,7 @@ class SoluteField(TotalField):
         #: What `charge` has made, for those who report on it.
         self.coulomb: Coulomb | None = None
         self.isolation: Isolation | None = None
-        self._is_free = not fields
+        self._is_free = not fields and extra is None
         given = [] if extra is None else [GivenPotential(scene, extra)]
         super().__init__(scene, [*self._cores(), *given, *(make(scene) for make in fields)])
 
