@@ -139,10 +139,17 @@ class Functional:
         self._respond(reaction, density)
         for term in self.terms:
             term.add_density(self.excess, density)
+        return Distribution(self._take_moments(), poses), density
+
+    def last_distribution(self, reaction: np.ndarray) -> Distribution:
+        """The solvent alone, from what `evaluate` at this γ has just left. It can be taken once."""
+        return Distribution(self._take_moments(), self._poses(reaction))
+
+    def _take_moments(self) -> np.ndarray:
         moments, self._work = self._work, self.grid.field(self.solvent.size)
         for index, one in zip(self.solvent.numbers, self.solvent.species, strict=True):
             np.maximum(moments[index] + one.density, 0, out=moments[index])
-        return Distribution(moments, poses), density
+        return moments
 
     def fields(self, reaction: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """`distribution` with the bare moments, which `SoluteField.forces` accepts afterwards."""

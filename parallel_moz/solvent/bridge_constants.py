@@ -59,7 +59,7 @@ def plain(value: Any, key: str = "") -> Any:
     if value is None:
         return None
     if np.ndim(value):
-        return tuple(plain(part, key) for part in value)
+        return tuple(part if type(part) is float else plain(part, key) for part in value)
     try:
         return float(value)
     except (TypeError, ValueError):
