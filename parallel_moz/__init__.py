@@ -16,6 +16,7 @@ _HOMES = {
     "plan_solvation": "core.planning",
     "Result": "core.result",
     "WarmStart": "core.calculation",
+    "LiveCalculation": "core.live",
     "Solute": "solute.model",
     "Solvent": "solvent.model",
     "load_solute": "readers.load",
