@@ -37,24 +37,27 @@ def _stayed_whole(space: Workspace, molecule: Chem.Mol) -> bool:
     return bool((geometry.bond_lengths(molecule, np.array(rows, float)) < before + _BROKEN).all())
 
 
-def _compute(smiles: str, seconds: float) -> list[float]:
+def _compute(smiles: str, seconds: float) -> tuple[list[float], bool]:
+    """The charges, and whether they are those of AM1's own minimum."""
     molecule = geometry.placed(from_smiles(smiles), geometry.standard_positions(smiles))
     with workspace(seconds) as space:
         charges = None
         with suppress(ProgramError):
             charges = _run(space, molecule, _MINIMISE)
         # In a vacuum, a zwitterion may pass its proton over, and an ion may fall apart.
-        if charges is None or not _stayed_whole(space, molecule):
+        is_relaxed = _stayed_whole(space, molecule)
+        if charges is None or not is_relaxed:
+            is_relaxed = False
             charges = _run(space, molecule, _SINGLE_POINT)
     excess = charges.sum() - Chem.GetFormalCharge(molecule)
     if not abs(excess) < 0.05:
         raise ProgramError(f"antechamber's charges miss the net charge by {excess:+.2f} e")
     classes = np.unique(symmetry_classes(molecule), return_inverse=True)[1]
     means = np.bincount(classes, charges) / np.bincount(classes)
-    return (means[classes] - excess / len(charges)).tolist()
+    return (means[classes] - excess / len(charges)).tolist(), is_relaxed
 
 
-def am1bcc_charges(molecule: Chem.Mol, seconds: float) -> np.ndarray:
+def am1bcc_charges(molecule: Chem.Mol, seconds: float, notes: list[str]) -> np.ndarray:
     """In e, equal on equivalent atoms, and with exactly the formal charge as their sum.
 
     They are computed on the standard conformer, so they depend on the molecule alone, and not on
@@ -62,7 +65,10 @@ def am1bcc_charges(molecule: Chem.Mol, seconds: float) -> np.ndarray:
     """
     smiles, order = canonical(molecule)
     key = {"smiles": smiles, "recipe": geometry.RECIPE, "sqm": _SQM + _MINIMISE}
-    return np.array(cached("charges", key, lambda: _compute(smiles, seconds)))[np.argsort(order)]
+    charges, is_relaxed = cached("am1bcc", key, lambda: _compute(smiles, seconds))
+    if not is_relaxed:
+        notes.append("AM1 found no minimum with these bonds, so the charges are for MMFF's geometry")
+    return np.array(charges)[np.argsort(order)]
 
 
 def own_charges(molecule: Chem.Mol) -> np.ndarray:

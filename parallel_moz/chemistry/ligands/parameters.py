@@ -136,7 +136,7 @@ def parameterize(
         chemistry.check_supported(molecule)
         molecule = with_geometry(chemistry.standardized(molecule, notes), notes)
         if charges == "am1bcc":
-            values = am1bcc_charges(molecule, charge_timeout)
+            values = am1bcc_charges(molecule, charge_timeout, notes)
         else:
             values = (
                 own_charges(molecule) if charges == "file" else np.zeros(molecule.GetNumAtoms())
