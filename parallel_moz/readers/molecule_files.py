@@ -24,13 +24,14 @@ if TYPE_CHECKING:
 #: The formats whose files hold a chemical structure.
 KINDS = ("sdf", "mol2", "smi")
 # Headings without their spaces and punctuation, the likeliest first.
-_SMILES_HEADINGS = ("smiles", "isomericsmiles", "canonicalsmiles", ".*smiles.*", "smi")
+_SMILES_HEADINGS = ("smiles", "isomericsmiles", "canonicalsmiles", "smi")
 _ID_HEADINGS = (
     "id",
     "(compound|molecule|mol|ligand|cmpd|catalog|zinc|.*chembl)id|cid|idnumber|identifier",
     "name|title",
     "(compound|molecule|mol|ligand|drug|cmpd)(name)?",
 )
+_SMI_HEADER = r'(?i)\s*(.*[\t,;])?"?((canonical|isomeric).?)?smiles"?[\t,;\n]'
 _CHARGE_FIELDS = ("atom.dprop.PartialCharge", "PARTIAL_CHARGES", "partial_charges")
 
 
@@ -117,17 +118,18 @@ def _column(headings: list[str], wanted: str | None, usual: tuple[str, ...]) -> 
 
 def _header(text: str, smiles_column: str | None) -> tuple[str, int, list[str], int] | None:
     """The delimiter, and the line, the headings and the SMILES column of a table's header."""
-    found = []
+    found, start = {}, "\n".join(text.split("\n", 20)[:20])
     for delimiter in "\t;,":
-        for line, cells, is_comment in spreadsheet.rows(
-            "\n".join(text.split("\n", 20)[:20]), delimiter
-        ):
-            # A title or a file's name may mention SMILES too.
-            short = [cell * (len(cell.split()) < 4 and "." not in cell[1:-1]) for cell in cells]
-            column = _column(cells if smiles_column else short, smiles_column, _SMILES_HEADINGS)
+        for line, cells, is_comment in spreadsheet.rows(start, delimiter):
+            column = _column(cells, smiles_column, _SMILES_HEADINGS)
+            is_exact = column is not None
+            if not (is_exact or is_comment or smiles_column):
+                # A title or a file's name may mention SMILES too.
+                short = [cell * (len(cell.split()) < 4 and "." not in cell) for cell in cells]
+                column = _column(short, None, (".*smiles.*",))
             if column is not None and not (is_comment and len(cells) == 1):
-                found.append((delimiter, line, cells, column))
-    return max(found, key=lambda one: (len(one[2]), -one[1]), default=None)
+                found[is_exact, len(cells) > 1, -line, len(cells)] = delimiter, line, cells, column
+    return found[max(found)] if found else None
 
 
 def table_records(
@@ -141,6 +143,8 @@ def table_records(
                 raise InputError(f"{path} has no column {smiles_column!r}")
             return None
         delimiter, first, headings, column = header
+        if len(headings) == 1 and re.match(r"(?i)smiles +\w", headings[0]):
+            return _smi_records(path)
         rows = [row for row in spreadsheet.rows(text, delimiter) if row[0] > first]
     except csv.Error as error:
         raise InputError(f"{path} cannot be read as a table ({error})") from error
@@ -174,7 +178,8 @@ def read_records(
 ) -> list[Record]:
     """Every molecule of a file. Its name is its title, or the SDF field `id_column`, or empty."""
     if kind == "smi":
-        records = table_records(path, smiles_column, id_column) or _smi_records(path)
+        is_table = smiles_column or re.match(_SMI_HEADER, read_text(path))
+        records = (is_table and table_records(path, smiles_column, id_column)) or _smi_records(path)
     else:
         text = read_text(path, "replace")
         blocks = list(_sdf_records(text, id_column) if kind == "sdf" else _mol2_records(text))

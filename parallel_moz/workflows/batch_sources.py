@@ -11,7 +11,7 @@ from dataclasses import replace
 from pathlib import Path
 
 from parallel_moz.readers import formats
-from parallel_moz.readers.load import find_solutes
+from parallel_moz.readers.load import EXAMPLES, find_solutes
 from parallel_moz.readers.molecule_files import KINDS, Record, read_records, table_records
 from parallel_moz.readers.registry import FORMATS
 from parallel_moz.support.errors import InputError
@@ -113,6 +113,8 @@ def molecules_in(
     """Those of a file or a folder, by id. There are none in a list of files."""
     if source.is_dir():
         return _records_by_id(_in_folder(source, id_column))
+    if str(source).startswith("example:"):
+        source = EXAMPLES / str(source).removeprefix("example:")
     kind, start = formats.format_by_name(source), formats.first_text(source)
     for one in ("sdf", "mol2"):
         kind = one if re.search(FORMATS[one].sign or "", start) else kind

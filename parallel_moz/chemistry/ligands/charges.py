@@ -67,7 +67,9 @@ def am1bcc_charges(molecule: Chem.Mol, seconds: float, notes: list[str]) -> np.n
     key = {"smiles": smiles, "recipe": geometry.RECIPE, "sqm": _SQM + _MINIMISE}
     charges, is_relaxed = cached("am1bcc", key, lambda: _compute(smiles, seconds))
     if not is_relaxed:
-        notes.append("AM1 found no minimum with these bonds, so the charges are for MMFF's geometry")
+        notes.append(
+            "AM1 found no minimum with these bonds, so the charges are for MMFF's geometry"
+        )
     return np.array(charges)[np.argsort(order)]
 
 

@@ -35,7 +35,9 @@ def _localize(molecule: Chem.Mol, types: Sequence[str]) -> None:
             free, wanted = oxygens, 1
         else:
             free, wanted = oxygens, int(kind[0] == "N" and len(oxygens) > 1)
-        for bond in [one for one in free if one.GetBondType() == _SINGLE][: max(wanted - doubles, 0)]:
+        for bond in [one for one in free if one.GetBondType() == _SINGLE][
+            : max(wanted - doubles, 0)
+        ]:
             bond.SetBondType(_DOUBLE)
 
 
@@ -62,7 +64,9 @@ def _charge(molecule: Chem.Mol, types: Sequence[str], has_hydrogens: bool) -> No
 def _kekulized(molecule: Chem.Mol, has_hydrogens: bool) -> Chem.Mol | None:
     """With the fewest ring nitrogens given a charge or a hydrogen that lets the bonds alternate."""
     nitrogens = [a for a in molecule.GetAtoms() if a.GetIsAromatic() and a.GetAtomicNum() == 7]
-    indices = [a.GetIdx() for a in sorted(nitrogens, key=lambda a: a.GetDegree() != 2 + has_hydrogens)]
+    indices = [
+        a.GetIdx() for a in sorted(nitrogens, key=lambda a: a.GetDegree() != 2 + has_hydrogens)
+    ]
     for chosen in (one for count in range(4) for one in combinations(indices[:16], count)):
         trial = Chem.Mol(molecule)
         for atom in map(trial.GetAtomWithIdx, chosen):
