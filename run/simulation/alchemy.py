@@ -98,7 +98,7 @@ def nonpolar_leg(dynamics: Dynamics, protocol: Protocol, couplings: np.ndarray) 
     return dynamics.kt * total
 
 
-def _has_trapped_water(dynamics: Dynamics, water: Sites, solute: Sites) -> bool:
+def has_trapped_water(dynamics: Dynamics, water: Sites, solute: Sites) -> bool:
     """Whether the growing solute has closed about a molecule, where none has room."""
     oxygens = dynamics.look()[0][dynamics.blocks[0]]
     six = ((solute.sigma + water.sigma[0]) / 2 / cdist(oxygens, solute.positions)) ** 6
@@ -115,7 +115,7 @@ def simulate(
     for attempt in count(seed):
         dynamics = Dynamics(water, waters - pairs, box, solute, (pairs, pairs), seed=attempt)
         dynamics.settle()
-        if not _has_trapped_water(dynamics, water, solute):
+        if not has_trapped_water(dynamics, water, solute):
             break
     dynamics.run(protocol.wait + 100.0 * bool(pairs))
     shape = tuple(2 * (box / SPACING / 2).astype(int) - 1)

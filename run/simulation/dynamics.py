@@ -37,6 +37,8 @@ class _Constants(ctypes.Structure):
         *[(name, ctypes.c_float) for name in ("scale", "coupling", "water_tail", "solute_tail")],
         ("arm", ctypes.c_float * 2),
         ("box", ctypes.c_float * 3),
+        ("probe", ctypes.c_float * 3),
+        *[(name, ctypes.c_float) for name in ("probe_radius", "probe_height")],
         ("smooth_energy", ctypes.c_float * 11),
         ("smooth_force", ctypes.c_float * 9),
     )
@@ -135,6 +137,7 @@ class Dynamics:
             *(_tail(mobile, mobile) / 2, _tail(own, mobile)),
             tuple(water.positions[1, ::2]),
             tuple(box),
+            *((0, 0, 0), 0, 0),
             tuple(_in_squares(lambda r: _smooth(r)[0], reach, 10)),
             tuple(_in_squares(lambda r: _smooth(r)[1], reach, 8)),
         )
@@ -167,6 +170,12 @@ class Dynamics:
     def couple(self, coupling: float, scale: float) -> None:
         """Set the strength of the solute's soft cores, and the scale of its charges."""
         self.constants.coupling, self.constants.scale = coupling, scale
+        _library().refresh(self._system)
+
+    def repel(self, centre: np.ndarray, radius: float, height: float) -> None:
+        """Give each oxygen the energy kT / (1/height + (r/radius)¹²), at r from `centre`."""
+        self.constants.probe[:] = centre
+        self.constants.probe_radius, self.constants.probe_height = radius, height
         _library().refresh(self._system)
 
     def advance(self, steps: int = STEPS, breathe: bool = True) -> tuple[float, float]:

@@ -16,6 +16,7 @@ struct Constants {
     float water_tail, solute_tail;  // dispersion beyond the cut-off, times the volume
     float arm[2];                   // a hydrogen lies at (±arm[0], 0, arm[1])
     float box[3];
+    float probe[3], probe_radius, probe_height;  // see `repel`; a height of zero turns it off
     float smooth_energy[ENERGY_DEGREE + 1];  // erf(alpha r)/r as a polynomial in r^2
     float smooth_force[FORCE_DEGREE + 1];    // its slope over r
 };
@@ -129,6 +130,20 @@ struct Sites : Constants {
         if (Energy) out.energy += factor * total(coulomb) + total(cores), out.slope += is_solute * total(coulomb);
     }
 
+    // A fixed probe gives each oxygen the energy kT / (1/height + (r/radius)^12).
+    void repel(Sums &out) const
+    {
+        for (int v = 0; v < width; v++) {
+            Real r[3];
+            EACH(d) r[d] = signed_real(phase[d][v] - rounded(splat(probe[d] / unit(d)))) * unit(d);
+            const Real s = (r[0] * r[0] + r[1] * r[1] + r[2] * r[2]) / (probe_radius * probe_radius);
+            const Real fifth = s * s * s * s * s;
+            const Real u = LANE + v * LANES < waters ? 1 / (1 / probe_height + fifth * s) : Real{};
+            EACH(d) out.force[d][v] += 12 * kt / (probe_radius * probe_radius) * u * u * fifth * r[d];
+            out.energy += kt * total(u);
+        }
+    }
+
     // The solute's Lennard-Jones energy at another coupling.
     double core_energy(float strength) const
     {
@@ -214,6 +229,7 @@ struct Sites : Constants {
         water_pairs<Energy>(out);
         for (int i = 0; i < ions; i++) atom_pairs<Energy>(first_ion * LANES + i, out);
         for (int i = 0; i < atoms; i++) atom_pairs<Energy>(first_atom * LANES + i, out);
+        if (probe_height > 0) repel(out);
         if (is_long) reciprocal<Energy>(out);
     }
 };
