@@ -17,7 +17,8 @@ from parallel_moz.support.errors import InputError
 if TYPE_CHECKING:
     from parallel_moz.core.result import Result
 
-FIELDS = ("density", "hydrogen", "polarization", "charge", "free-energy")
+ENERGY_FIELDS = ("free-energy", "solute-energy", "enthalpy", "entropy")
+FIELDS = ("density", "hydrogen", "polarization", "charge", *ENERGY_FIELDS)
 MOST_VOXELS = 300_000_000
 
 
@@ -95,14 +96,21 @@ def field_of(result: Result, name: str = "density", species: str | None = None) 
     if name == "charge":
         bulk = one.density * one.charge if species else 0.0
         return Field(name, "e/A^3", fields.charge_density(result, chosen), placement, bulk)
-    if name != "free-energy":
+    if name not in ENERGY_FIELDS:
         raise InputError(f"there is no field {name!r}: choose from {', '.join(FIELDS)}")
     if species and len(solvent.species) > 1:
-        raise InputError(
-            "the free-energy density is not divided among species: leave out --species"
-        )
-    values = fields.whole(result, result.fields["free_energy_density"])
-    return Field(name, "kcal/mol/A^3", values, placement)
+        raise InputError(f"the {name} density is not divided among species: leave out --species")
+    return Field(name, "kcal/mol/A^3", _energy_density(result, name), placement)
+
+
+def _energy_density(result: Result, name: str) -> np.ndarray:
+    if name == "free-energy":
+        return fields.whole(result, result.fields["free_energy_density"])
+    from parallel_moz.analysis import energy_maps
+
+    if name == "solute-energy":
+        return energy_maps.solute_energy_density(result)
+    return energy_maps.thermal_densities(result)[name].copy()
 
 
 def _upright(placement: Placement, spacing: float) -> Placement:

@@ -82,6 +82,17 @@ def likeliest_pose(basis: HarmonicBasis, means: np.ndarray) -> tuple[np.ndarray,
     return rotations, conformers
 
 
+def sphere_sums(placement: Placement, field: np.ndarray, centres: np.ndarray) -> np.ndarray:
+    """The integrals (n, ...) of a field (..., x, y, z) within `RADIUS` of places on the grid."""
+    sums, edge = np.empty((len(centres), *field.shape[:-3])), float(placement.spacing.mean())
+    for index, centre in enumerate(centres):
+        (x, y, z), arms = nodes_near(placement, centre, RADIUS + edge / 2)
+        # A node on the surface counts in part, and the parts are scaled to the sphere's volume.
+        inside = np.clip((RADIUS - np.linalg.norm(arms, axis=1)) / edge + 0.5, 0, 1)
+        sums[index] = field[..., x, y, z] @ inside / inside.sum()
+    return 4 / 3 * np.pi * RADIUS**3 * sums
+
+
 def _nearest_atoms(result: Result, centres: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     solute, placement = result.solute, result.placement
     heavy = np.flatnonzero((solute.atomic_numbers != 1) & (solute.epsilon > 0))
@@ -109,20 +120,7 @@ def find_sites(result: Result, threshold: float = 1.5, species: str | None = Non
     centres, heights = _peaks(placement, moments[0] / one.density, threshold)
     if not len(centres):
         return []
-    sums, edge = np.empty((len(centres), len(moments))), float(placement.spacing.mean())
-    for row, centre in zip(sums, centres, strict=True):
-        nodes, arms = nodes_near(placement, centre, RADIUS + edge / 2)
-        # A node on the surface counts in part, and the parts are scaled to the sphere's volume.
-        inside = np.clip((RADIUS - np.linalg.norm(arms, axis=1)) / edge + 0.5, 0, 1)
-        row[:] = (
-            moments[:, nodes[0], nodes[1], nodes[2]]
-            @ inside
-            / inside.sum()
-            * 4
-            / 3
-            * np.pi
-            * RADIUS**3
-        )
+    sums = sphere_sums(placement, moments, centres)
     means = sums / sums[:, :1]
     rotations, conformers = likeliest_pose(one.basis, means)
     atoms = centres[:, None] + one.molecule.positions[conformers] @ rotations.swapaxes(1, 2)

@@ -51,7 +51,7 @@ def solute_solvent_energy(calculation: Calculation, moments: np.ndarray) -> floa
     return calculation.field.mean_energy(moments)
 
 
-def _at_temperature(solvent: Solvent, states: list[Solvent], temperature: float) -> Solvent:
+def at_temperature(solvent: Solvent, states: list[Solvent], temperature: float) -> Solvent:
     """The same liquid, in the same bases and of the same composition."""
     from parallel_moz.solvent.change_basis import solvent_in_basis
 
@@ -77,7 +77,7 @@ def entropy_and_enthalpy(calculation: Calculation, free_energy: float) -> dict[s
     temperatures = solvent.temperature + np.array([-_TEMPERATURE_STEP, _TEMPERATURE_STEP])
     energies = []
     for temperature in temperatures.tolist():
-        other = _at_temperature(solvent, states, temperature)
+        other = at_temperature(solvent, states, temperature)
         nearby = calculation.variant(other, calculation.settings)
         reaction = calculation.reaction * (solvent.temperature / temperature)
         energies.append(nearby.free_energy_at(reaction))

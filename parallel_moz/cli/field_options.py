@@ -11,13 +11,16 @@ if TYPE_CHECKING:
     from parallel_moz.analysis.maps import Field
     from parallel_moz.core.result import Result
 
-FIELD_NAMES = ("density", "hydrogen", "polarization", "charge", "free-energy")
+ENERGY_NAMES = ("free-energy", "solute-energy", "enthalpy", "entropy")
+FIELD_NAMES = ("density", "hydrogen", "polarization", "charge", *ENERGY_NAMES)
+_SPELLINGS = {"number": "density", "oxygen": "density", "minus-t-entropy": "entropy"}
+_SPELLINGS |= dict.fromkeys(("energy", "solute-solvent-energy"), "solute-energy")
 
 
 def field_name(text: str) -> str:
     """A field's name from its other spellings, such as free_energy_density."""
     name = text.lower().replace("_", "-").replace("polaris", "polariz").removesuffix("-density")
-    return "density" if name in ("number", "oxygen") else name
+    return _SPELLINGS.get(name, name)
 
 
 def chosen_field(result: Result, name: str, options: argparse.Namespace) -> Field:
@@ -25,6 +28,6 @@ def chosen_field(result: Result, name: str, options: argparse.Namespace) -> Fiel
     from parallel_moz.analysis.maps import field_of
 
     field = field_of(result, name, options.species)
-    if name == "free-energy":
+    if name in ENERGY_NAMES:
         return field.scaled(UNITS[options.units], f"{options.units}/A^3")
     return field

@@ -110,6 +110,22 @@ class SoluteField(TotalField):
         # A user's field need not move with the solute, so it can exert a net force and a torque.
         return -gradient @ self.placement.axes
 
+    def energy_density(self, liquid: Distribution, species: int) -> np.ndarray:
+        """The mean energy of one species with the solute, in kcal/mol/Å³. Collective.
+
+        The integrals add up to `energy`, less the terms that stand for the solvent beyond the box.
+        """
+        block, one = self.solvent.blocks[species], self.solvent.species[species]
+        moments = liquid.moments[block]
+        density = np.einsum("m...,m...->...", self.values[block], moments)
+        if isinstance(pair := self._central.get(species), LoweredRepulsion):
+            density += pair.nonlinear_field() * moments[0]
+        if sites := self.off_centre.get(species):
+            density += np.einsum("p...,p...->...", sites.penalties, liquid.poses[species])
+        if one.is_ion and (ions := self.atmosphere):
+            density -= ions.bjerrum * one.charge * self.grid.backward(ions.potential) * moments[0]
+        return -self.solvent.kt * density
+
     # The rest serves scripts that hold the bare moments of `Functional.fields`.
 
     @property

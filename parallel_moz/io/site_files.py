@@ -4,9 +4,11 @@ from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
+from parallel_moz.analysis.hydration import ENERGIES, HydrationSite
 from parallel_moz.analysis.sites import RADIUS, Site
 from parallel_moz.solute.model import Solute
 from parallel_moz.solvent.model import Molecule
@@ -35,53 +37,70 @@ def _labels(molecule: Molecule) -> tuple[str, list[str], list[str]]:
     )
 
 
-def _records(sites: Sequence[Site], molecule: Molecule) -> Iterator[str]:
+def _records(sites: Sequence[Site | HydrationSite], molecule: Molecule, key: str) -> Iterator[str]:
     residue, names, elements = _labels(molecule)
     for rank, site in enumerate(sites):
         if not -999.9 < site.atoms.min() <= site.atoms.max() < 9999.9:
             raise InputError("a site lies beyond the columns of a PDB file: write a .csv file")
         chain, number = _CHAINS[rank // 9999 % len(_CHAINS)], rank % 9999 + 1
+        value = np.clip(getattr(site, key, None) or 0.0, -99.99, 999)
         for index, (name, element) in enumerate(zip(names, elements, strict=True)):
             serial, (x, y, z) = (rank * len(names) + index) % 99999 + 1, site.atoms[index]
             label = name if len(element) == 2 or len(name) > 3 else f" {name}"
             yield (
                 f"HETATM{serial:5d} {label:<4.4} {residue:>3} {chain}{number:4d}    "
-                f"{x:8.3f}{y:8.3f}{z:8.3f}{min(site.occupancy, 999):6.2f}{min(site.peak, 999):6.2f}"
+                f"{x:8.3f}{y:8.3f}{z:8.3f}{min(site.occupancy, 999):6.2f}{value:6.2f}"
                 f"{element:>12}"
             )
 
 
-def write_sites(
-    path: str | Path, sites: Sequence[Site], solute: Solute, molecule: Molecule
-) -> None:
-    """Write a .pdb file with one molecule for each site, or a .csv file with one row."""
+def sites_format(path: str | Path) -> str:
+    """The suffix of a file of sites, if it is one that can be written."""
     suffix = Path(path).suffix.lower()
-    if suffix == ".pdb":
+    if suffix not in (".pdb", ".csv"):
+        raise InputError(f"cannot tell the format of {path}: end it in .pdb or .csv")
+    return suffix
+
+
+def _row(rank: int, site: Site | HydrationSite, solute: Solute) -> list[Any]:
+    row = [rank, *site.centre, site.occupancy, site.peak, np.linalg.norm(site.dipole), *site.dipole]
+    residue = solute.residues[site.nearest] if solute.residues else ""
+    row += [site.nearest + 1, solute.names[site.nearest], residue, site.distance]
+    if isinstance(site, HydrationSite):
+        row += ["" if (value := getattr(site, key)) is None else value for key in ENERGIES]
+        row.append(int(site.buried))
+    return row
+
+
+def write_sites(
+    path: str | Path,
+    sites: Sequence[Site | HydrationSite],
+    solute: Solute,
+    molecule: Molecule,
+    b_factor: str = "peak",
+    partners: Sequence[tuple[str, float] | None] | None = None,
+) -> None:
+    """Write a .pdb file with one molecule for each site, or a .csv file with one row.
+
+    `b_factor` may be "free-energy". `partners` are the crystal waters of a `Comparison`.
+    """
+    if sites_format(path) == ".pdb":
+        meaning = {"peak": "peak density over bulk", "free-energy": "free energy less bulk's"}
         remarks = [
             f"parallel-moz: likely places of {molecule.name} about {solute.name}",
-            f"Occupancy: molecules within {RADIUS} A. B factor: peak density over bulk.",
+            f"Occupancy: molecules within {RADIUS} A. B factor: {meaning[b_factor]}.",
         ]
         lines = [f"REMARK   1 {ascii_text(remark)}"[:80] for remark in remarks]
+        lines += _records(sites, molecule, b_factor.replace("-", "_"))
         with replacing(path) as partial:
-            partial.write_text("\n".join([*lines, *_records(sites, molecule), "END", ""]), "ascii")
+            partial.write_text("\n".join([*lines, "END", ""]), "ascii")
         return
-    if suffix != ".csv":
-        raise InputError(f"cannot tell the format of {path}: end it in .pdb or .csv")
     header = ["site", *"xyz", "occupancy", "peak", "alignment", *(f"dipole_{a}" for a in "xyz")]
     header += ["nearest_atom", "nearest_name", "nearest_residue", "distance"]
-    residues = solute.residues or ("",) * len(solute)
-    rows = (
-        (
-            *(
-                rank,
-                *site.centre,
-                site.occupancy,
-                site.peak,
-                np.linalg.norm(site.dipole),
-                *site.dipole,
-            ),
-            *(site.nearest + 1, solute.names[site.nearest], residues[site.nearest], site.distance),
-        )
-        for rank, site in enumerate(sites, start=1)
-    )
+    if all(isinstance(site, HydrationSite) for site in sites):
+        header += [*ENERGIES, "buried"]
+    rows = [_row(rank, site, solute) for rank, site in enumerate(sites, start=1)]
+    if partners is not None:
+        header += ["crystal_water", "crystal_distance"]
+        rows = [[*row, *(one or ("", ""))] for row, one in zip(rows, partners, strict=True)]
     write_table(path, header, rows)

@@ -4,9 +4,10 @@ from __future__ import annotations
 
 import argparse
 
-from parallel_moz.cli.field_options import FIELD_NAMES, chosen_field, field_name
+from parallel_moz.cli.field_options import ENERGY_NAMES, FIELD_NAMES, chosen_field, field_name
 from parallel_moz.cli.outputs import add_result_arguments, once, require_new
 from parallel_moz.cli.summary import add_units_argument
+from parallel_moz.support.errors import InputError
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -44,10 +45,17 @@ def _export(options: argparse.Namespace) -> str:
     if every and "H" not in site_kinds(species):
         names = [name for name in names if name != "hydrogen"]
     if every and options.species and len(result.solvent.species) > 1:
-        names = [name for name in names if name != "free-energy"]
-    maps = []
+        names = [name for name in names if name not in ENERGY_NAMES]
+    maps, left_out = [], []
     for name in names:
-        field = resample(chosen_field(result, name, options), options.spacing)
+        try:
+            field = chosen_field(result, name, options)
+        except InputError as error:
+            if not (every and name in ENERGY_NAMES):
+                raise
+            left_out.append(f"\nleft out {name}: {error}")
+            continue
+        field = resample(field, options.spacing)
         if options.relative and (not every or name in ("density", "hydrogen")):
             field = field.relative()
         is_vector = name == "polarization"
@@ -57,7 +65,8 @@ def _export(options: argparse.Namespace) -> str:
     write_map(options.output, maps, result.solute)
     grid, held = maps[0].placement, ", ".join(f"{one.name} ({one.unit})" for one in maps)
     size = " x ".join(map(str, grid.shape))
-    return f"wrote {options.output}: {held} on {size} points, {grid.spacing.max():.3g} Å apart"
+    text = f"wrote {options.output}: {held} on {size} points, {grid.spacing.max():.3g} Å apart"
+    return "".join([text, *left_out])
 
 
 def run(options: argparse.Namespace) -> None:

@@ -1,0 +1,215 @@
+"""A small box cut from a solution, in which the solvent answers a local disturbance.
+
+With t* = φ + γ and F* the solution's total field and moments, and δF = F - F*, the window minimises
+
+    βΔΩ[δγ] = ⟨δγ, F⟩ - log Z₁(t* + δγ) + Σ (term[F* + δF] - term[F*] - ⟨∂term/∂F, δF⟩),
+
+which is the whole functional about that solution. Only δF is taken as periodic in the window. So
+the solution itself is an exact stationary point, however the cut runs through solute and solvent.
+Outside the ball that the window holds δF is zero, or else unlike faces would meet and be unstable.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from parallel_moz.core.calculation import Calculation, grid_for
+from parallel_moz.fields.field import CORE
+from parallel_moz.functional.term import Term
+from parallel_moz.functional.weighted import WeightedTerm
+from parallel_moz.grid.grid import Grid
+from parallel_moz.grid.layout import fast_size
+from parallel_moz.parallel.team import Team
+from parallel_moz.solute.model import Solute
+from parallel_moz.solute.placement import Placement
+from parallel_moz.solvent.model import Solvent
+from parallel_moz.solvers.driver import minimise
+from parallel_moz.solvers.monitor import Monitor
+
+_EDGE = 5.9  # in radii of the probe: 10.7 Å in water
+_MARGIN = 0.3  # Å between the faces and the solvent that may change
+_TOLERANCE, _EVALUATIONS = 1e-3, 400
+_HIGHEST_PROBE = 100.0  # kT
+
+
+def probe_radius(solvent: Solvent) -> float:
+    """R in Å, at which a probe kT (R/r)¹² shuts out the volume of one molecule of the liquid."""
+    return (4 / 3 * math.pi * math.gamma(3 / 4) * solvent.density) ** (-1 / 3)
+
+
+def weighted_fields(terms: Sequence[Term]) -> list[np.ndarray]:
+    """Those of each bridge among the terms, at its last gradient."""
+    return [term.weighted for term in terms if isinstance(term, WeightedTerm)]
+
+
+class State(NamedTuple):
+    """What a window needs of a solution, as fields: t*, the bridges' weighted fields, and the
+    penalties of the poses of each species whose cores are off its centre."""
+
+    total: np.ndarray
+    weighted: list[np.ndarray]
+    penalties: list[np.ndarray]
+
+    @classmethod
+    def of(cls, calculation: Calculation) -> State:
+        """A calculation's state at its last evaluation. Collective."""
+        total = calculation.grid.backward(calculation.reaction)
+        total += calculation.field.values
+        penalties = [sites.penalties for sites in calculation.field.off_centre.values()]
+        return cls(total, weighted_fields(calculation.functional.terms), penalties)
+
+
+class Cut:
+    """The nodes of a grid that a window of this shape covers, about a place on that grid (Å)."""
+
+    def __init__(self, grid: Grid, shape: Sequence[int], centre: np.ndarray) -> None:
+        self._grid, self._shape = grid, tuple(shape)
+        corner = np.round(centre / grid.spacing).astype(int) - np.array(shape) // 2
+        #: That place, in the window.
+        self.centre = centre - corner * grid.spacing
+        inner, outer = [], []
+        for start, size, length, part in zip(corner, shape, grid.shape, grid.slices, strict=True):
+            nodes = (start + np.arange(size)) % length
+            inner.append(np.flatnonzero((nodes >= part.start) & (nodes < part.stop)))
+            outer.append(nodes[inner[-1]] - part.start)
+        self._inner, self._outer = (..., *np.ix_(*inner)), (..., *np.ix_(*outer))
+
+    def take(self, field: np.ndarray) -> np.ndarray:
+        """The window's part of a field, on every rank. Collective."""
+        if self._grid.team.size == 1:
+            return np.ascontiguousarray(field[self._outer])
+        part = np.zeros((*field.shape[:-3], *self._shape))
+        part[self._inner] = field[self._outer]
+        return self._grid.team.sum(part).astype(field.dtype)
+
+    def state(self, whole: State) -> State:
+        """The window's part of a state. Collective."""
+        weighted, penalties = ([self.take(field) for field in fields] for fields in whole[1:])
+        return State(self.take(whole.total), weighted, penalties)
+
+    def add(self, part: np.ndarray, field: np.ndarray) -> None:
+        """Add a field of the window to this rank's block of the grid's."""
+        field[self._outer] += part[self._inner]
+
+
+class _Departure:
+    """A `Term`: other terms at F* + δF, less their value and their slope at F*."""
+
+    name = "departure"
+
+    def __init__(self, grid: Grid, size: int, terms: Sequence[Term]) -> None:
+        self._grid, self._terms, self._value = grid, terms, 0.0
+        self._slope = grid.spectrum(size)
+        #: The spectrum of F* - F₀, which the first gradient after `anchor` sets.
+        self.origin: np.ndarray | None = None
+        #: The spectrum of δF and the term's value, at the last gradient.
+        self.change, self.energy = grid.spectrum(size), 0.0
+
+    def anchor(self, weighted: Sequence[np.ndarray]) -> None:
+        """Go to the state that has these weighted fields."""
+        bridges = [term for term in self._terms if isinstance(term, WeightedTerm)]
+        for bridge, fields in zip(bridges, weighted, strict=True):
+            bridge.background = fields
+        self.origin, self.change[...], self._slope[...] = None, 0, 0
+        self._value = sum(bridge.add_gradient(self.change, self._slope) for bridge in bridges)
+
+    def add_departure(self, change: np.ndarray, out: np.ndarray) -> float:
+        """`add_gradient`, from δF."""
+        value = sum(term.add_gradient(change, out) for term in self._terms)
+        out -= self._slope
+        return value - self._value - self._grid.inner(self._slope, change)
+
+    def add_gradient(self, excess: np.ndarray, out: np.ndarray) -> float:
+        if self.origin is None:
+            self.origin, self.energy = excess.copy(), 0.0
+        else:
+            self.energy = self.add_departure(np.subtract(excess, self.origin, self.change), out)
+        return self.energy
+
+    def add_hessian(self, change: np.ndarray, out: np.ndarray) -> None:
+        for term in self._terms:
+            term.add_hessian(change, out)
+
+    def add_density(self, excess: np.ndarray, out: np.ndarray) -> None:
+        """A window has no map of its energy."""
+
+
+class Window:
+    """A window on solutions of this calculation's grid. It works on one rank, in units of kT.
+
+    `solvent` may replace the calculation's own by the same liquid at another temperature.
+    """
+
+    def __init__(self, calculation: Calculation, solvent: Solvent | None = None) -> None:
+        whole, self.solvent = calculation.grid, solvent or calculation.solvent
+        self.radius = probe_radius(calculation.solvent)
+        sizes = np.ceil(_EDGE * self.radius / whole.spacing).astype(int).tolist()
+        x, y, z = (
+            min(fast_size(size), most) for size, most in zip(sizes, whole.shape, strict=True)
+        )
+        lengths = whole.spacing * (x, y, z)
+        box = Placement((x, y, z), lengths, np.zeros(3), np.eye(3), periodic=True)
+        settings = replace(calculation.settings, ensemble="grand", molecules=None, threads=1)
+        self.grid = grid_for(box, settings, Team())
+        nothing = Solute(np.zeros((1, 3)), *np.zeros((3, 1)))
+        empty = Calculation(self.grid, nothing, self.solvent, box, settings)
+        self._functional, self._posed = empty.functional, list(empty.field.off_centre.values())
+        self.departure = _Departure(self.grid, self.solvent.size, self._functional.terms)
+        self._functional.terms = [self.departure]
+        #: δγ, and the evaluations that all solves have taken.
+        self.reaction, self.evaluations = empty.reaction, 0
+        bridges = [np.zeros_like(one) for one in weighted_fields(self.departure._terms)]
+        #: The state of the liquid with no solute.
+        self.bulk = State(
+            self.grid.field(self.solvent.size), bridges, [0 * one.penalties for one in self._posed]
+        )
+        arms = (
+            (axis - length / 2) / (length / 2 - _MARGIN) * (size < most)
+            for axis, length, size, most in zip(
+                self.grid.axes(), lengths, box.shape, whole.shape, strict=True
+            )
+        )
+        self._is_held = sum(arm**2 for arm in arms) > 1
+        self._numbers, self._rest = self.bulk.total[self.solvent.numbers], 0.0
+
+    def load(self, state: State) -> None:
+        """Start from the window's part of a solution."""
+        field, numbers = self._functional.field, self.solvent.numbers
+        field[...] = state.total
+        # A point in a core has no solvent that could change.
+        field[numbers] = self._numbers = np.where(self._is_held, 100 * CORE, field[numbers])
+        for sites, penalties in zip(self._posed, state.penalties, strict=True):
+            sites.penalties[...] = penalties
+        self.departure.anchor(state.weighted)
+        self.reaction[...] = 0
+        self._rest = self._functional.evaluate(self.reaction, np.empty_like(self.reaction))
+
+    def distances(self, centre: np.ndarray) -> np.ndarray:
+        """From a place in the window to each of its nodes, in Å."""
+        arms = (axis - at for axis, at in zip(self.grid.axes(), centre, strict=True))
+        return np.sqrt(sum(arm**2 for arm in arms))
+
+    def probe(self, centre: np.ndarray) -> np.ndarray:
+        """The energy (R/r)¹² that empties a place of one molecule's size."""
+        return np.minimum((self.radius / (self.distances(centre) + 1e-3)) ** 12, _HIGHEST_PROBE)
+
+    def relax(self, energy: np.ndarray | float, tolerance: float = _TOLERANCE) -> float:
+        """Go on to the nearest minimum with this further energy of every molecule.
+
+        Returns the free energy above the loaded solution's, or raises ConvergenceError.
+        """
+        self._functional.field[self.solvent.numbers] = self._numbers - energy
+        monitor = Monitor(self._functional, "local", tolerance, _EVALUATIONS)
+        try:
+            return minimise(monitor, self.reaction) - self._rest
+        finally:
+            self.evaluations += monitor.evaluations
+
+    def moments(self) -> np.ndarray:
+        """F at the present state, in Å⁻³."""
+        return self._functional.distribution(self.reaction)[0].moments
