@@ -3,17 +3,25 @@
 from __future__ import annotations
 
 from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from statistics import fmean
 from typing import NamedTuple
 
 import numpy as np
 
+from parallel_moz.chemistry.elements import initial
 from parallel_moz.readers.topology import Frame, residue_labels
+from parallel_moz.solute.neighbours import close_pairs
+
+_WATERS = ("HOH", "DOD", "WAT")
+_TOUCHING = 2.2  # Å between heavy atoms that are bonded, or else cannot both be there
 
 
 class AtomRecord(NamedTuple):
-    """`number` is the residue's, with any insertion code. `location` is "" or an alternate's."""
+    """`number` is the residue's, with any insertion code. `location` is "" or an alternate's.
+
+    `has_ter` says that a TER record, or in an mmCIF file another molecule, comes next.
+    """
 
     name: str
     element: str
@@ -23,37 +31,87 @@ class AtomRecord(NamedTuple):
     location: str
     occupancy: float
     position: tuple[float, float, float]
+    b_factor: float = 0.0
+    is_hetero: bool = False
+    has_ter: bool = False
 
 
-def _fullest_of_residue(records: dict[int, AtomRecord]) -> tuple[list[int], str]:
-    """The records to keep, and the letter of their location."""
+class Choice(NamedTuple):
+    """The records of one residue that stay and that go, and the letter of its location."""
+
+    kept: list[int]
+    dropped: list[int]
+    letter: str
+
+
+def _order(records: Iterable[AtomRecord]) -> list[str]:
+    """The letters of their locations, from the most occupied."""
     shares = defaultdict(list)
-    for record in records.values():
+    for record in records:
         shares[record.location].append(record.occupancy)
-    order = sorted(shares, key=lambda letter: -round(fmean(shares[letter]), 6))
+    return sorted(shares, key=lambda letter: -round(fmean(shares[letter]), 6))
+
+
+def _choice(records: dict[int, AtomRecord], order: list[str]) -> Choice:
     ranked = sorted(records, key=lambda index: order.index(records[index].location))
     # An atom that the fullest location lacks comes from the next, unless that is another residue.
     kept: dict[str, int] = {}
     for index in ranked:
         if records[index].residue == records[ranked[0]].residue:
             kept.setdefault(records[index].name, index)
-    return list(kept.values()), order[0]
+    dropped = [index for index in records if index not in kept.values()]
+    return Choice(list(kept.values()), dropped, records[ranked[0]].location)
+
+
+def _alternatives(records: Sequence[AtomRecord]) -> list[dict[int, AtomRecord]]:
+    """The atoms of each residue that has several locations. A water may share its number."""
+    residues: dict[tuple[str, str, bool], dict[int, AtomRecord]] = defaultdict(dict)
+    for index, record in enumerate(records):
+        if record.location:
+            residues[record.chain, record.number, record.residue in _WATERS][index] = record
+    return [one for one in residues.values() if len(_order(one.values())) > 1]
+
+
+def choose_locations(records: Sequence[AtomRecord]) -> list[Choice]:
+    """Each residue's most occupied location.
+
+    Residues that would then touch in different locations choose together, so that a peptide bond
+    does not join the first location of one to the second of the next.
+    """
+    residues = _alternatives(records)
+    teams = list(range(len(residues)))
+    while True:
+        members = defaultdict(list)
+        for team, residue in zip(teams, residues, strict=True):
+            members[team] += residue.values()
+        orders = {team: _order(atoms) for team, atoms in members.items()}
+        choices = [_choice(one, orders[team]) for team, one in zip(teams, residues, strict=True)]
+        atoms = [
+            (at, records[index])
+            for at, choice in enumerate(choices)
+            for index in choice.kept
+            if records[index].residue not in _WATERS and initial(records[index].name) != "H"
+        ]
+        points, before = np.reshape([one.position for _, one in atoms], (-1, 3)), teams
+        is_finite = len(residues) > 1 and np.isfinite(points).all()
+        for pair in close_pairs(points, points, _TOUCHING).tolist() if is_finite else ():
+            (first, ours), (second, theirs) = (atoms[one] for one in pair)
+            if ours.location != theirs.location:
+                teams = [teams[first] if team == teams[second] else team for team in teams]
+        if teams == before:
+            return choices
 
 
 def fullest_locations(records: Sequence[AtomRecord]) -> tuple[list[int], list[str]]:
-    """The records that remain when each residue takes its most occupied location, and a note."""
-    residues: dict[tuple[str, str], dict[int, AtomRecord]] = defaultdict(dict)
-    for index, record in enumerate(records):
-        if record.location:
-            residues[record.chain, record.number][index] = record
-    dropped, choices = set(), []
-    for members in residues.values():
-        if len({record.location for record in members.values()}) > 1:
-            kept, letter = _fullest_of_residue(members)
-            dropped |= members.keys() - kept
-            choices.append(f"{letter} of {members[kept[0]].residue} {members[kept[0]].number}")
-    listed = ", ".join(choices[:8]) + f" and {len(choices) - 8} more" * (len(choices) > 8)
-    notes = [f"took the alternate locations of highest occupancy: {listed}"] * bool(choices)
+    """The records that remain when each residue takes one location, and a note."""
+    choices = choose_locations(records)
+    dropped = {index for choice in choices for index in choice.dropped}
+    names = [
+        f"{letter} of {records[kept[0]].residue} {records[kept[0]].number}"
+        for kept, _, letter in choices
+    ]
+    listed = ", ".join(names[:8]) + f" and {len(names) - 8} more" * (len(names) > 8)
+    notes = [f"took the alternate locations of highest occupancy: {listed}"] * bool(names)
     return [index for index in range(len(records)) if index not in dropped], notes
 
 

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import io
 from collections import defaultdict
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -54,6 +55,9 @@ class Entry:
             _column(table, "label_alt_id"),
             (float(share or 1) for share in _column(table, "occupancy")),
             zip(*(map(float, _column(table, f"Cartn_{axis}")) for axis in "xyz"), strict=True),
+            (float(value or 0) for value in _column(table, "B_iso_or_equiv")),
+            (group == "HETATM" for group in _column(table, "group_PDB")),
+            (ours != theirs for ours, theirs in pairwise([*_column(table, "label_asym_id"), None])),
         )
         self._records = list(map(AtomRecord._make, zip(*columns, strict=True)))
         models = defaultdict(list)
@@ -61,17 +65,38 @@ class Entry:
             models[model].append(row)
         self.models = list(models.values())
 
+    def _rows(self, category: str, *keys: str) -> list[tuple[str, ...]]:
+        """Each key may list other names for its column, with spaces between them."""
+        if (table := self._block.getObj(category)) is None:
+            return []
+        return list(zip(*(_column(table, *key.split()) for key in keys), strict=True))
+
+    def records(self, index: int) -> list[AtomRecord]:
+        """A model's atoms, in all their locations."""
+        return [self._records[row] for row in self.models[index]]
+
+    def parents(self) -> dict[str, str]:
+        """The standard residue behind each modified one, by their names."""
+        keys = ("auth_comp_id label_comp_id", "parent_comp_id")
+        return {name: parent for name, parent in self._rows("pdbx_struct_mod_residue", *keys)}
+
+    def unseen(self) -> list[tuple[str, str, str]]:
+        """The name, chain and number of each residue that the experiment did not locate."""
+        keys = ("auth_comp_id", "auth_asym_id", "auth_seq_id", "occupancy_flag")
+        rows = self._rows("pdbx_unobs_or_zero_occ_residues", *keys)
+        return [(name, chain, number) for name, chain, number, flag in rows if flag != "0"]
+
     def frame(self, index: int) -> Frame:
         """A model, with one location for each atom."""
         table, cell = self._block.getObj("cell"), None
         if table is not None:
             cell = np.array([_column(table, name)[0] or "nan" for name in _CELL], float)
-        return frame_of([self._records[row] for row in self.models[index]], cell)
+        return frame_of(self.records(index), cell)
 
     def with_one_location(self, index: int) -> str:
         """The text of a file that holds only the atoms of `frame`, with their bonds and cell."""
         rows = self.models[index]
-        kept = fullest_locations([self._records[row] for row in rows])[0]
+        kept = fullest_locations(self.records(index))[0]
         lines = ["data_model"]
         for name in _CATEGORIES:
             if (table := self._block.getObj(name)) is not None:

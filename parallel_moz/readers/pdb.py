@@ -31,7 +31,12 @@ class Model(NamedTuple):
 
     def records(self) -> list[AtomRecord]:
         """One for each of `atom_lines`."""
-        return [_record(line, number) for number, line in self.atom_lines().items()]
+        later = [*self.lines.values(), ""][1:]
+        return [
+            _record(line, number, following.startswith("TER"))
+            for (number, line), following in zip(self.lines.items(), later, strict=True)
+            if line.startswith(_ATOMS)
+        ]
 
     def frame(self) -> Frame:
         """The model, with one location for each atom."""
@@ -50,12 +55,12 @@ class Model(NamedTuple):
         return self.cell + "\n".join(lines) + "\n"
 
 
-def _record(line: str, number: int) -> AtomRecord:
+def _record(line: str, number: int, has_ter: bool) -> AtomRecord:
     try:
         position = float(line[30:38]), float(line[38:46]), float(line[46:54])
     except ValueError:
         raise ValueError(f"line {number} lacks three coordinates in columns 31 to 54") from None
-    share = re.fullmatch(r" *(\d*\.\d+) *", line[54:60])
+    share, b_factor = (re.fullmatch(r" *(\d*\.\d+) *", line[at : at + 6]) for at in (54, 60))
     return AtomRecord(
         name=line[12:16].strip(),
         element=line[76:78].strip(" 0123456789"),  # old entries number their lines here
@@ -65,10 +70,13 @@ def _record(line: str, number: int) -> AtomRecord:
         location=line[16].strip(),
         occupancy=float(share[1]) if share else 1.0,
         position=position,
+        b_factor=float(b_factor[1]) if b_factor else 0.0,
+        is_hetero=line.startswith("HETATM"),
+        has_ter=has_ter,
     )
 
 
-def _check_sizes(models: list[Model]) -> None:
+def _check_sizes(models: list[Model], same_sizes: bool) -> None:
     first, *others = ([line[12:27] for line in one.atom_lines().values()] for one in models)
     for index, atoms in enumerate(others, start=1):
         if len(atoms) == len(first):
@@ -79,11 +87,13 @@ def _check_sizes(models: list[Model]) -> None:
             raise ValueError(
                 f"other atoms follow the {end}; if two files were joined, put TER in its place"
             )
-        raise ValueError(f"model 1 has {len(first)} atoms, but model {index + 1} has {len(atoms)}")
+        if same_sizes:
+            sizes = f"model 1 has {len(first)} atoms, but model {index + 1} has {len(atoms)}"
+            raise ValueError(sizes)
 
 
-def read_models(text: str) -> list[Model]:
-    """The parts of a file that END or ENDMDL records divide. They must be of one size."""
+def read_models(text: str, same_sizes: bool = True) -> list[Model]:
+    """The parts of a file that END or ENDMDL records divide."""
     if re.fullmatch(r"(A|AT|ATO|H|HE|HET)|(ATOM|HETA).{0,49}", text.rpartition("\n")[2]):
         raise CutShortError("its last record is cut short")
     models, cell = [], ""
@@ -99,15 +109,16 @@ def read_models(text: str) -> list[Model]:
     models += [Model(lines, cell, "")] * bool(lines)
     if not models:
         raise ValueError("it has no atoms")
-    _check_sizes(models)
+    _check_sizes(models, same_sizes)
     return models
 
 
 class Entry:
     """A file that is its own topology. Other molecules after an END record join the first model."""
 
-    def __init__(self, text: str) -> None:
-        self.models = models = read_models(text)
+    def __init__(self, text: str, same_sizes: bool = True) -> None:
+        self._text = text
+        self.models = models = read_models(text, same_sizes)
         self.notes: list[str] = []
         kinds = {tuple(line[12:27] for line in one.atom_lines().values()) for one in models}
         if len(kinds) > 1 and models[0].end.startswith("END record"):
@@ -116,6 +127,20 @@ class Entry:
                 lines |= model.lines | {max(model.lines) + 1: "TER"}
             self.models = [Model(lines, models[-1].cell, "")]
             self.notes.append(f"the atoms after the {models[0].end} are part of the structure")
+
+    def records(self, index: int) -> list[AtomRecord]:
+        """A model's atoms, in all their locations."""
+        return self.models[index].records()
+
+    def parents(self) -> dict[str, str]:
+        """The standard residue behind each modified one, by their names."""
+        rows = re.findall(r"(?m)^MODRES.{6}(...).{9}(.{1,3})", self._text)
+        return {name.strip(): parent.strip() for name, parent in rows}
+
+    def unseen(self) -> list[tuple[str, str, str]]:
+        """The name, chain and number of each residue that the experiment did not locate."""
+        rows = re.findall(r"(?m)^REMARK 465 [ \d]{4}([ \w]{2}\w) (.) +(-?\d+[A-Z]?)\b", self._text)
+        return [(name.strip(), chain.strip(), number) for name, chain, number in rows]
 
     def frame(self, index: int) -> Frame:
         """A model, with one location for each atom."""
