@@ -30,14 +30,26 @@ def outward(centre: np.ndarray, partners: np.ndarray) -> np.ndarray:
     return unit(unit(centre - partners).sum(axis=0))
 
 
-def _directions(points: np.ndarray, places: ArrayLike) -> np.ndarray:
+def _cross(first: np.ndarray, second: np.ndarray) -> np.ndarray:
+    """Of two single vectors, for which NumPy's function is ten times slower."""
+    (a, b, c), (x, y, z) = first.tolist(), second.tolist()
+    return np.array([b * z - c * y, c * x - a * z, a * y - b * x])
+
+
+def directions(points: np.ndarray, places: ArrayLike) -> np.ndarray:
     """From the positions of guide, anchor and parent, for each (angle, dihedral) in degrees."""
     guide, anchor, parent = points
     axis = unit(parent - anchor)
-    normal = unit(np.cross(anchor - guide, axis))
+    normal = unit(_cross(anchor - guide, axis))
     angle, turn = np.radians(np.array(places, float)).T[:, :, None]
-    across = np.cos(turn) * np.cross(normal, axis) + np.sin(turn) * normal
+    across = np.cos(turn) * _cross(normal, axis) + np.sin(turn) * normal
     return np.sin(angle) * across - np.cos(angle) * axis
+
+
+def dihedral(points: np.ndarray) -> float:
+    """The dihedral angle of four points, in radians."""
+    along, across = directions(points[:3], [(90, 0), (90, 90)]) @ (points[3] - points[2])
+    return float(np.arctan2(across, along))
 
 
 class _Builder:
@@ -97,17 +109,15 @@ class _Builder:
         pair = " ".join(skeleton.names[branches])
         if REVERSED & {pair, f"{skeleton.residue_names[skeleton.residues[anchor]]} {pair}"}:
             branches.reverse()
-        points = self.positions[[branches[0], parent, anchor]]
-        arm = self.positions[branches[1]] - points[2]
-        along, across = _directions(points, [(90, 0), (90, 90)]) @ arm
+        turn = dihedral(self.positions[[branches[0], parent, anchor, branches[1]]])
         step = 180 if self._is_planar(anchor) else 120
-        return (np.degrees(np.arctan2(across, along)) + step / 2) % step - step / 2
+        return (np.degrees(turn) + step / 2) % step - step / 2
 
     def _clear_of(self, fixed: list[int], frame: list[int], places: ArrayLike) -> np.ndarray:
         """On an atom with three other bonds, the hydrogen takes the side that is free."""
         points, twist = self.positions[frame], self._twist(*frame[1:]) * (len(fixed) > 1)
         sides = (np.multiply(places, [1, side]) + np.array([0, twist]) for side in (1, -1))
-        ways = [_directions(points, side) for side in sides]
+        ways = [directions(points, side) for side in sides]
         away = outward(points[2], self.positions[fixed])
         return ways[0] if len(fixed) < 3 else max(ways, key=lambda way: way[0] @ away)
 
@@ -118,14 +128,14 @@ class _Builder:
         if not guides:
             points = np.vstack([points[0] + np.eye(3)[abs(points[1] - points[0]).argmin()], points])
         if self._is_planar(parent):
-            return [_directions(points, [(120, 180), (120, 0)])]
+            return [directions(points, [(120, 180), (120, 0)])]
         if count > 1:
-            return [_directions(points, [(_TETRAHEDRAL, turn) for turn in (60, 180, -60)][-count:])]
+            return [directions(points, [(_TETRAHEDRAL, turn) for turn in (60, 180, -60)][-count:])]
         angle, turns = _THIOL if number == 16 else _TETRAHEDRAL, [180, 60, -60]
         if self._is_planar(anchor):
             is_acid = (self.skeleton.atomic_numbers[guides] == 8).any()
             angle, turns = (_TETRAHEDRAL, [180]) if is_acid else (_PHENOL, [0, 180])
-        return [_directions(points, [(angle if guides else _WATER, turn)]) for turn in turns]
+        return [directions(points, [(angle if guides else _WATER, turn)]) for turn in turns]
 
     def _choices(self, parent: int, count: int) -> list[np.ndarray]:
         fixed = self._fixed(parent)

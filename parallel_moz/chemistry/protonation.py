@@ -18,9 +18,9 @@ from parallel_moz.support.errors import InputError
 PH = 7.0
 _USUAL = {"ARG": {"HH22"}, "CYS": {"HG"}, "LYS": {"HZ1"}, "TYR": {"HH"}}
 #: In Å, from a metal to an N, O or S atom that binds it.
-_REACH = {7: 2.7, 8: 2.4, 16: 3.0}
+METAL_REACH = {7: 2.7, 8: 2.4, 16: 3.0}
 #: Alkali metals, calcium, strontium and barium take no proton from a ligand.
-_WEAK_METALS = (3, 11, 19, 20, 37, 38, 55, 56)
+WEAK_METALS = (3, 11, 19, 20, 37, 38, 55, 56)
 _DONOR_REACH, _DONOR_COSINE = 3.5, np.cos(np.radians(50))
 _DEPROTONATED = {"CYS": "a thiolate", "LYS": "neutral"}
 
@@ -52,7 +52,7 @@ class Protonation:
         self._positions, self._wanted = positions, wanted
         numbers, is_there = skeleton.atomic_numbers, wanted[skeleton.residues]
         self._metals = np.flatnonzero(
-            is_there & is_metal(numbers) & ~np.isin(numbers, _WEAK_METALS)
+            is_there & is_metal(numbers) & ~np.isin(numbers, WEAK_METALS)
         )
         self._acceptors = np.flatnonzero(is_there & (numbers == 8))
         self._tree = KDTree(positions[self._acceptors])
@@ -72,7 +72,7 @@ class Protonation:
     def _metal_at(self, atom: int) -> tuple[float, str] | None:
         """The distance and the residue of a metal that this atom binds."""
         gaps = np.linalg.norm(self._positions[self._metals] - self._positions[atom], axis=1)
-        if gaps.min(initial=np.inf) > _REACH.get(self.skeleton.atomic_numbers[atom], 0):
+        if gaps.min(initial=np.inf) > METAL_REACH.get(self.skeleton.atomic_numbers[atom], 0):
             return None
         return gaps.min(), self.skeleton.labels[self.skeleton.residues[self._metals[gaps.argmin()]]]
 

@@ -50,7 +50,7 @@ STATES = {
 }
 DISULFIDE_NAMES = ("CYX", "CYS2")
 _WATERS = ("TIP4", "TIP5", "TP4", "TP5", "T3P", "T4E", "T5P", "OPC", "SPCE")
-_LONGEST_DISULFIDE, _LONGEST_LINK = 3.0, 2.0  # Å
+LONGEST_DISULFIDE, _LONGEST_LINK = 3.0, 2.0  # Å
 
 
 def _standard_name(residue: Any) -> str:
@@ -100,7 +100,7 @@ def _disulfides(skeleton: Skeleton, positions: np.ndarray, vectors: np.ndarray |
         if skeleton.given_name(residue) not in ("CYM", "CYSH")
     ]
     gaps = _distances(positions[free, None] - positions[free], vectors)
-    near = np.argwhere(np.triu(gaps < _LONGEST_DISULFIDE, 1)).tolist()
+    near = np.argwhere(np.triu(gaps < LONGEST_DISULFIDE, 1)).tolist()
     pairs: list[list[int]] = []
     for first, second in sorted(near, key=lambda pair: gaps[tuple(pair)]):
         if not any(free[first] in pair or free[second] in pair for pair in pairs):

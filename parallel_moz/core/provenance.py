@@ -24,7 +24,7 @@ from parallel_moz.solvent.model import Solvent
 from parallel_moz.solvent.storage import DATA, solvent_path
 
 _LIBRARIES = ("numpy", "scipy", "h5py", "mpi4py", "mpi4py_fft", "parmed", "openmm", "MDAnalysis")
-_NOT_PATHS = ("select", "frames", "units")  # even if a file happens to have the same name
+_NOT_PATHS = ("select", "frames", "units", "chains")  # even if a file happens to have the same name
 
 
 def file_digest(path: str | Path) -> str | None:
@@ -66,6 +66,9 @@ def describe_arguments(arguments: Mapping[str, Any]) -> dict[str, Any]:
     def located(role: str, value: Any) -> Any:
         if isinstance(value, list):
             return [located(f"{role} {index}", item) for index, item in enumerate(value, start=1)]
+        if role.startswith("keep") and isinstance(value, str) and not os.path.exists(value):
+            residue, sign, chemistry = value.partition("=")
+            return residue + sign + located(role, chemistry) if sign else value
         if role in names or not (isinstance(value, (str, Path)) and os.path.exists(value)):
             return value
         if os.path.isfile(value):
