@@ -20,9 +20,10 @@ from parallel_moz.solute.placement import place
 from parallel_moz.support.errors import InputError
 from parallel_moz.support.units import COULOMB
 
-_COARSEST, _LEAST_BOND = 0.7, 0.6  # Å
-_OFF_INTEGER = 0.1  # e: a diffuse anion's charge beyond the probes is a few hundredths
+_COARSEST, _LEAST_BOND = 0.55, 0.6  # Å
+_OFF_INTEGER = 0.2  # e: a diffuse anion's charge beyond the probes is a few hundredths
 _UNHARMONIC = 0.2  # the share of the potential that the charges may miss further out
+_TAIL, _AT_A_NUCLEUS = 2 / COULOMB, 1.0  # e/Å
 _SAMPLES = 4000
 _WANTED = "the electrostatic potential of an isolated molecule's nuclei and electrons, in hartree/e"
 _log = logging.getLogger(__name__)
@@ -99,33 +100,38 @@ def _fitted(cube: Cube, atoms: Solute) -> tuple[Solute, tuple[float, float]]:
     return fit.solute(fit.matrix @ potential), fit.misfit(potential)
 
 
+def _missed_outside(cube: Cube, solute: Solute) -> float:
+    """The root mean square (e/Å) of what the charges miss at points beyond the probes."""
+    chosen = np.random.default_rng(0).integers(cube.values.shape, size=(_SAMPLES, 3))
+    points, values = cube.origin + chosen @ cube.steps, cube.values[tuple(chosen.T)] / BOHR
+    radii = probe_radii(solute)[: len(cube.positions)]
+    outside = (cdist(points, cube.positions) > radii).all(axis=1) & np.isfinite(values)
+    missed = values[outside] - (1 / cdist(points[outside], solute.positions)) @ solute.charges
+    return float(np.sqrt((missed**2).sum() / max(len(missed), 1)))
+
+
 def _check_potential(cube: Cube, solute: Solute, size: float) -> None:
     """Refuse what is some other quantity, or has another sign or unit."""
 
     def refusal(sign: str) -> InputError:
         return InputError(f"{cube.path} {sign}: it must hold {_WANTED}")
 
-    count, net = len(cube.positions), solute.net_charge
-    chosen = np.random.default_rng(0).integers(cube.values.shape, size=(_SAMPLES, 3))
-    points, values = cube.origin + chosen @ cube.steps, cube.values[tuple(chosen.T)] / BOHR
-    outside = (cdist(points, cube.positions) > probe_radii(solute)[:count]).all(axis=1)
-    outside &= np.isfinite(values)
-    missed = values[outside] - (1 / cdist(points[outside], solute.positions)) @ solute.charges
-    is_atom = count == 1 and abs(net) < _OFF_INTEGER  # which has no potential to compare
-    if not is_atom and outside.any() and np.sqrt(np.mean(missed**2)) >= _UNHARMONIC * size:
+    numbers, net = cube.atomic_numbers, solute.net_charge
+    nodes = np.round(cube.indices(cube.positions)).astype(int)
+    distances = np.linalg.norm(cube.origin + nodes @ cube.steps - cube.positions, axis=1)
+    near = cube.values[tuple(nodes.T)] / BOHR
+    # An alkane's potential is so weak that the tail of its electrons is much of it.
+    has_nuclei = not (near[numbers == numbers.max()] < _AT_A_NUCLEUS).any()
+    is_plausible = has_nuclei and (len(numbers) == 1 or (cube.values < 0).any())
+    if _missed_outside(cube, solute) >= _UNHARMONIC * size + _TAIL * is_plausible:
         raise refusal(
             "does not fall off as a potential does, so it may hold a density, an orbital or a "
             "periodic potential"
         )
-    nodes = np.round(cube.indices(cube.positions)).astype(int)
-    nodes = nodes.clip(0, np.array(cube.values.shape) - 1)
-    distances = np.linalg.norm(cube.origin + nodes @ cube.steps - cube.positions, axis=1)
-    near = np.nan_to_num(cube.values[tuple(nodes.T)], posinf=0, neginf=0) / BOHR
-    if (near < 0).all() and (count > 1 or net > 0):
-        raise refusal(
-            "is negative at every nucleus, so its sign is reversed or it lacks the nuclei"
-        )
-    if (abs(near) * distances > 2 * cube.atomic_numbers + 4)[distances > 0.01].any():
+    if (near < 0).all() and (len(numbers) > 1 or net > 0):
+        raise refusal("is negative at every nucleus, so it has the other sign or lacks the nuclei")
+    usable = (distances > 0.01) & np.isfinite(near)
+    if (abs(near[usable]) * distances[usable] > 2 * numbers[usable] + 4).any():
         raise refusal("is stronger near an atom than its bare nucleus, so it is in another unit")
     if abs(net - round(net)) > _OFF_INTEGER:
         raise refusal(f"has the potential of a net charge of {net:+.2f}, which is no whole number")

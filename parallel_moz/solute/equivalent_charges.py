@@ -1,7 +1,7 @@
 """Point charges whose potential in the solvent is that of an electron density.
 
 Outside a surface that encloses a solute's charge, the potential follows from its values on that
-surface. So it is sampled at *probes* on spheres just within the solvent's nearest approach, and
+surface. So it is sampled at *probes* on spheres between the atoms and the solvent, and
 reproduced by charges at *sites*: the atoms, and twelve points about each heavy atom, which carry
 its dipole, its quadrupole and part of its octupole. The charges are linear in the potential.
 
@@ -24,7 +24,9 @@ from parallel_moz.solute.model import Solute
 from parallel_moz.solute.potential_sites import SITE_NAME
 
 _WATER_SIGMA, _LEAST_RADIUS = 3.15, 1.6  # Å
-_APPROACH = 0.85  # of the Lennard-Jones contact distance, where the wall is about 5 kT high
+# A sphere's radius, as a share of the Lennard-Jones contact distance. With diffuse basis sets this
+# best matches a direct sum of the exact potential over the solvent's moments, for neutral solutes.
+_APPROACH = 0.7
 _BURIED = 0.8  # of another sphere's radius, at which a probe's weight has faded to zero
 _PROBE_DEGREE = 17  # 110 probes on a sphere
 _ARM = 0.5  # Å from an atom to its sites
