@@ -9,6 +9,8 @@ number component, and `penalties` holds the rest.
 from __future__ import annotations
 
 from collections.abc import Iterator
+from copy import copy
+from dataclasses import replace
 from functools import lru_cache
 from typing import NamedTuple
 
@@ -19,7 +21,7 @@ from parallel_moz.fields.lennard_jones import LennardJones
 from parallel_moz.fields.mesh import Mesh
 from parallel_moz.fields.source import Distribution, Source
 from parallel_moz.moments.harmonic_basis import row_keys
-from parallel_moz.moments.rotations import rotation_rule
+from parallel_moz.moments.rotations import frames_along, rotation_rule, sphere_rule
 from parallel_moz.solute.model import Solute
 from parallel_moz.solvent.model import Molecule, Solvent, Species
 from parallel_moz.support.units import COULOMB
@@ -54,11 +56,38 @@ def _pose_keys(molecule: Molecule, arms: np.ndarray) -> np.ndarray:
     return np.round(np.cos(arms @ _KEY_WAVEVECTOR + _KEY_PHASE) @ kinds, 8)
 
 
+def _spins(angles: np.ndarray) -> np.ndarray:
+    """Rotations (n, 3, 3) about z."""
+    cosine, sine, zero = np.cos(angles), np.sin(angles), 0 * angles
+    return np.array([[cosine, sine, zero], [-sine, cosine, zero], [zero, zero, zero + 1]]).T
+
+
+def _fold(species: Species) -> int:
+    """The order of z as an axis of the molecule and its moments, if that is 3 to 6; or 1."""
+    molecule, basis, folds = species.molecule, species.basis, np.array([1, 3, 4, 5, 6, 7])
+    turns, is_same = _spins(2 * np.pi / folds), np.ones(len(folds), bool)
+    for conformer, sites in enumerate(molecule.positions):
+        keys = _pose_keys(molecule, sites @ turns.swapaxes(1, 2))
+        values = np.column_stack([keys, basis.evaluate(turns, conformer)])
+        is_same &= abs(values - values[0]).max(axis=1) < 1e-7
+    return int(folds[is_same].max()) % 7 or 1  # only a linear molecule has 7
+
+
+def _rule(species: Species, degree: int) -> tuple[np.ndarray, np.ndarray]:
+    """`rotation_rule`, whose spins about an n-fold axis need only cover 1/n of a turn."""
+    if (fold := _fold(species)) == 1:
+        return rotation_rule(degree)
+    (directions, weights), count = sphere_rule(degree), degree // fold + 1
+    spins = _spins(2 * np.pi / fold * np.arange(count) / count)
+    rotations = frames_along(directions)[:, None] @ spins
+    return rotations.reshape(-1, 3, 3), np.repeat(weights / count, count)
+
+
 @lru_cache(maxsize=8)
 def poses_of(species: Species, degree: int | None) -> Poses:
     """The rule of this degree, without the nodes that the molecule's symmetry repeats."""
     molecule, basis = species.molecule, species.basis
-    rotations, weights = rotation_rule(degree or basis.default_quadrature)
+    rotations, weights = _rule(species, degree or basis.default_quadrature)
     arms = np.vstack([sites @ rotations.swapaxes(1, 2) for sites in molecule.positions])
     values = np.vstack([basis.evaluate(rotations, s) for s in range(len(basis.weights))])
     _, first_of_pose, pose = np.unique(
@@ -69,6 +98,17 @@ def poses_of(species: Species, degree: int | None) -> Poses:
     _, first, merged = np.unique(keys, return_index=True, return_inverse=True)
     shares = np.bincount(merged, np.outer(basis.weights, weights).ravel())
     return Poses(values[first], shares, pose[first], arms[first_of_pose])
+
+
+class _EqualSites(LennardJones):
+    """The field on several sites with one sigma and epsilon, in one pass over the solute."""
+
+    def at(self, arms: np.ndarray) -> LennardJones:
+        """Its direct sums see one copy of the solute for each of these arms (sites, 3)."""
+        copies = copy(self)
+        copies.positions = (self.positions - arms[:, None]).reshape(-1, 3)
+        copies._sigma, copies._depth = (np.tile(a, len(arms)) for a in (self._sigma, self._depth))
+        return copies
 
 
 class OffCentre:
@@ -88,14 +128,17 @@ class OffCentre:
         self._charges, self._scale = molecule.charges, -COULOMB / kt
         self._coulomb: Coulomb | None = None
         # Poses that differ only in sites with no core share their Lennard-Jones field.
-        cores = self.poses.arms[:, molecule.epsilon > 0]
+        cores = replace(molecule, charges=0 * molecule.charges)
         _, first, self._shared = np.unique(
-            row_keys(cores.reshape(len(cores), -1)), return_index=True, return_inverse=True
+            _pose_keys(cores, self.poses.arms), return_index=True, return_inverse=True
         )
-        self._core_arms = cores[first]
+        self._core_arms = self.poses.arms[first]
+        kinds: dict[tuple[float, float], list[int]] = {}
+        for index in np.flatnonzero(molecule.epsilon).tolist():
+            kinds.setdefault((molecule.sigma[index], molecule.epsilon[index]), []).append(index)
+        self._kinds = list(kinds.values())
         self._sites = [
-            LennardJones(mesh, solute, positions, molecule.site(index), kt)
-            for index in np.flatnonzero(molecule.epsilon)
+            _EqualSites(mesh, solute, positions, molecule.site(kind[0]), kt) for kind in self._kinds
         ]
         self.penalties = self.grid.field(len(self.poses.arms))
         #: Only `gradient` reads this, for scripts that call `Functional.fields`.
@@ -105,17 +148,21 @@ class OffCentre:
         for angle in arms.astype(self.grid.dtype) @ self.grid.wavevectors:
             yield np.cos(angle) + 1j * np.sin(angle)
 
+    def _structure_factors(self, arms: np.ndarray) -> np.ndarray:
+        """Σ exp(ik · arm) over each kind of core, in one pose."""
+        angles = (
+            arms[kind].astype(self.grid.dtype) @ self.grid.wavevectors for kind in self._kinds
+        )
+        return np.array([np.cos(a).sum(axis=0) + 1j * np.sin(a).sum(axis=0) for a in angles])
+
     def add_to(self, field: np.ndarray) -> None:
         """Add the best pose's field to the species' number component. Collective."""
-        spectra = [site.smooth_spectrum() for site in self._sites]
+        spectra = np.array([site.smooth_spectrum() for site in self._sites])
         own = self.grid.field()
         for index, arms in enumerate(self._core_arms):
-            smooth = self.grid.spectrum()
-            for spectrum, phase in zip(spectra, self._phases(arms), strict=True):
-                smooth += spectrum * phase
-            self.grid.backward(smooth, own)
-            for site, arm in zip(self._sites, arms, strict=True):
-                site.add_near(own, arm)
+            self.grid.backward((spectra * self._structure_factors(arms)).sum(axis=0), own)
+            for site, kind in zip(self._sites, self._kinds, strict=True):
+                site.at(arms[kind]).add_near(own)
             self.penalties[self._shared == index] = np.maximum(own, _WORST)
         best = self.penalties.max(axis=0)
         self.penalties -= best
@@ -156,9 +203,10 @@ class OffCentre:
         spectra, out = self.grid.spectrum(len(self._sites)), np.zeros(3)
         for index, arms in enumerate(self._core_arms):
             population = populations[self._shared == index].sum(axis=0)
-            spectra += self.grid.forward(population) * np.conj(list(self._phases(arms)))
-            for site, arm in zip(self._sites, arms, strict=True):
-                out = out + site.near_gradient(population, arm)
+            spectra += self.grid.forward(population) * self._structure_factors(arms).conj()
+            for site, kind in zip(self._sites, self._kinds, strict=True):
+                pulls = site.at(arms[kind]).near_gradient(population)
+                out = out + pulls.reshape(len(kind), -1, 3).sum(axis=0)
         pairs = zip(self._sites, spectra, strict=True)
         return out + sum(site.smooth_gradient(spectrum) for site, spectrum in pairs)
 

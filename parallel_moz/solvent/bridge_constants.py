@@ -24,6 +24,8 @@ class BridgeConstants:
     #: The Gaussian widths (Å) of the bridge term's density and charge; by default they are equal.
     width: float | None = None
     charge_width: float | None = None
+    #: The radius (Å) of a ball over which the density is averaged as well.
+    ball: float = 0.0
     #: B, K, K₊ and L of the polynomial in functional/bridge.py.
     barrier: float | None = None
     softening: float = 0.0

@@ -44,6 +44,7 @@ def facts(solvent: Solvent) -> dict[str, Any]:
         **properties(solvent),
         "standard_errors": record.get("standard_errors", {}),
         "bridge": {key: plain(value, key) for key, value in solvent.bridge.items()},
+        "defaults": dict(solvent.defaults),
         "calibrated": bool(solvent.bridge and record.get("calibration", True)),
         "salt": ion_path(solvent.name).is_file(),
         "warnings": record.get("warnings", []),
@@ -89,17 +90,23 @@ def describe(known: dict[str, Any]) -> str:
     for key, (label, form, unit) in _ROWS.items():
         error = known["standard_errors"].get(key)
         rows.append((label, f"{known[key]:{form}}{f' ± {error:{form}}' if error else ''}{unit}"))
-        if np.any(direct := record.get(f"{key}_from_dipoles", ())):
+        if known[key] > 1 and np.any(direct := record.get(f"{key}_from_dipoles", ())):
             rows.append(("  from the total dipole", "{:.1f} ± {:.1f}".format(*direct)))
     if "frames" in record:
         box = " x ".join(f"{edge:.1f}" for edge in record["box"])
         rows.append(("measured in", f"{record['frames']} frames of {box} Å"))
+    if known["defaults"]:
+        grid = ", ".join(f"{key} {value:g} Å" for key, value in known["defaults"].items())
+        rows.append(("default grid", grid))
     constants = ", ".join(
         f"{key} ({np.size(value)} numbers)" if np.ndim(value) else f"{key} {value:g}"
         for key, value in known["bridge"].items()
     )
     rows += [("model", known["model"]), ("bridge", constants or "none")]
-    if parts := record.get("calibration"):
+    if "solutes" in (parts := record.get("calibration", {})):
+        fit = "{solutes} solutes, with a mean absolute error of {error:.2f} kcal/mol"
+        rows.append(("  calibrated on", fit.format(**parts)))
+    elif parts:
         rows.append(("  calibrated on", f"its own molecule's {' and '.join(parts)} free energy"))
     elif constants and not known["calibrated"]:
         rows.append(("  not calibrated", "free energies may be off by several kcal/mol"))

@@ -123,7 +123,8 @@ class Solvent:
     which is damped by the Ewald parameter `splitting` (1/Å). `bridge` holds the model's fitted
     constants as a file stores them, and is empty if there is no bridge; code reads them from
     `constants`. `provenance` says how the kernel was made. `source` is the file that it came from,
-    which may hold it at other temperatures.
+    which may hold it at other temperatures. `defaults` holds settings, such as the `spacing`, that
+    suit it better than the usual ones; they apply wherever the user gives none.
     """
 
     name: str
@@ -134,6 +135,7 @@ class Solvent:
     bridge: Mapping[str, Any] = field(default_factory=dict)
     provenance: Mapping[str, Any] = field(default_factory=dict)
     source: Path | None = None
+    defaults: Mapping[str, float] = field(default_factory=dict)
 
     def with_constants(self, **changes: Any) -> Solvent:
         """The same liquid with other values for some fields of its `constants`."""

@@ -9,6 +9,7 @@ import numpy as np
 from parallel_moz.moments.harmonic_basis import HarmonicBasis
 from parallel_moz.solvent.measure import superpose
 from parallel_moz.solvent.model import Molecule
+from parallel_moz.solvent.point_group import symmetrised
 
 SAME_SHAPE = 0.15  # Å, root mean square: vibrations stay below this, and rotamers do not
 _NEAR_ATOM = 0.7  # Å
@@ -57,7 +58,10 @@ def _centre(molecule: Molecule, shape: np.ndarray) -> np.ndarray:
 
 
 def _in_own_frame(molecule: Molecule, shape: np.ndarray) -> np.ndarray:
-    """z points to the farthest core, so that spins about it share a pose; else along the dipole."""
+    """z lies along an axis of symmetry, or points to the farthest core, so that spins about it
+    share a pose; or else it lies along the dipole."""
+    if (symmetric := symmetrised(molecule, shape)) is not None:
+        return symmetric
     cores = shape * (molecule.epsilon > 0)[:, None]
     choices = (cores, (molecule.charges @ shape)[None], shape, np.eye(3))
     arms = next(arms for arms in choices if abs(arms).max() > _IN_PLANE)

@@ -17,7 +17,7 @@ from parallel_moz.solvent.model import Molecule, Solvent, Species
 from parallel_moz.support.errors import InputError
 from parallel_moz.support.hdf5_files import reading, writing
 
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 DATA = Path(__file__).with_name("data")
 ION_SUFFIX = ".ions.h5"
 #: Added to the name of a shipped water, it names the same liquid with the first model's bridge.
@@ -36,7 +36,9 @@ def is_shipped(path: Path) -> bool:
 
 
 def version_for(states: Sequence[Solvent]) -> int:
-    """The oldest format that holds these. A reader of version 1 would ignore a learned bridge."""
+    """The oldest format that holds these: 2 brought the learned bridge, and 3 the `ball`."""
+    if any(state.constants.ball for state in states):
+        return 3
     return 2 if any(state.constants.learned for state in states) else 1
 
 
@@ -49,6 +51,8 @@ def write_solvent(group: h5py.Group, solvent: Solvent) -> None:
         bridge=json.dumps({key: plain(value, key) for key, value in solvent.bridge.items()}),
         provenance=json.dumps(dict(solvent.provenance)),
     )
+    if solvent.defaults:
+        group.attrs["defaults"] = json.dumps(dict(solvent.defaults))
     for index, one in enumerate(solvent.species):
         part, molecule = group.create_group(f"species/{index}"), one.molecule
         part.attrs.update(name=molecule.name, density=one.density, degrees=one.basis.degrees)
@@ -86,6 +90,7 @@ def read_solvent(group: h5py.Group) -> Solvent:
         float(group.attrs["splitting"]),
         json.loads(group.attrs["bridge"]),
         json.loads(group.attrs["provenance"]),
+        defaults=json.loads(group.attrs.get("defaults", "{}")),
     )
 
 

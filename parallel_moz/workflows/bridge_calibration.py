@@ -20,16 +20,36 @@ from parallel_moz.workflows.solvation import solvate
 # The width over the mean spacing of the molecules and the barrier are those of water. The cap is
 # lower than water's, at which methanol piles up on hydrogen-bond sites.
 _WIDTH, _BARRIER, _CAP = 0.3, 8.0, 1.5
+# Large molecules with no charges pack like hard spheres, and a ball serves them better than a
+# Gaussian. These are cyclohexane's radius and blur over the mean spacing, and its cap.
+_BALL, _BLUR, _BALL_CAP = 0.55, 0.05, 3.0
+_LARGE = 5.0  # Å, the mean spacing
 # The softening times the smoothed charge fluctuations: near 6 a bare surface polarises by itself.
 _MOST_SOFTENING = 3.5
 _CLOSE, _NOTABLE = 0.01, 0.3  # kcal/mol
 _STEPS = 12
 
 
+def is_large_and_apolar(solvent: Solvent) -> bool:
+    """Whether its molecules have no charges, and are about as large as cyclohexane or larger."""
+    is_charged = any(one.molecule.charges.any() for one in solvent.species)
+    return solvent.density ** (-1 / 3) >= _LARGE and not is_charged
+
+
+def size_constant(solvent: Solvent) -> str:
+    """The name of the constant that sets the reach of the bridge."""
+    _width_of(solvent)
+    return "ball" if solvent.constants.ball else "width"
+
+
 def scaled_bridge(solvent: Solvent) -> Solvent:
-    """The liquid with a bridge like water's, scaled to its spacing and marked not calibrated."""
-    width = round(_WIDTH * solvent.density ** (-1 / 3), 4)
+    """The liquid with a bridge scaled to its spacing, and marked not calibrated."""
+    spacing = solvent.density ** (-1 / 3)
+    width = round(_WIDTH * spacing, 4)
     bridge = {"width": width, "barrier": _BARRIER, "softening": 0.0, "cap": _CAP}
+    if is_large_and_apolar(solvent):
+        sizes = {"width": round(_BLUR * spacing, 4), "ball": round(_BALL * spacing, 4)}
+        bridge = {**sizes, "barrier": _BARRIER, "cap": _BALL_CAP}
     return replace(solvent, bridge=bridge, provenance={**solvent.provenance, "calibration": {}})
 
 
@@ -51,7 +71,7 @@ def calibrate_bridge(
 ) -> Solvent:
     """The liquid with a bridge that gives its own molecule this solvation free energy (kcal/mol).
 
-    The `nonpolar` part sets the width and the `polar` part the softening. If that would pass its
+    The `nonpolar` part sets the width (or ball) and the `polar` part the softening. If that would pass its
     limit, a molecule with cores off its centre gets a `contact` term in its place; any other stops
     at the limit, and its provenance gets a warning. The keywords go to `solvate`.
     """
@@ -84,15 +104,18 @@ def _width_of(solvent: Solvent) -> float:
 
 
 def _with_width(solvent: Solvent, nonpolar: float, keywords: dict[str, Any]) -> Solvent:
-    solute, start = own_molecule(solvent), _width_of(solvent)
+    solute, name = own_molecule(solvent), size_constant(solvent)
+    start = getattr(solvent.constants, name)
     bare = replace(solute, charges=np.zeros(len(solute)))
     width = _secant(
-        lambda x: solvate(bare, solvent.with_constants(width=x), **keywords).nonpolar - nonpolar,
+        lambda x: (
+            solvate(bare, solvent.with_constants(**{name: x}), **keywords).nonpolar - nonpolar
+        ),
         (start, 1.05 * start),
         (start / 2, 2 * start),
-        f"no width of the bridge gives a nonpolar part of {nonpolar:g} kcal/mol",
+        f"no {name} of the bridge gives a nonpolar part of {nonpolar:g} kcal/mol",
     )
-    return solvent.with_constants(width=round(width, 4))
+    return solvent.with_constants(**{name: round(width, 4)})
 
 
 def _with_polar_part(solvent: Solvent, polar: float, keywords: dict[str, Any]) -> Solvent:

@@ -24,11 +24,13 @@ from parallel_moz.solvent.quality import standard_errors, warnings_for
 from parallel_moz.solvent.shapes import SAME_SHAPE, conformer_moments, shaped
 from parallel_moz.support.errors import InputError
 from parallel_moz.support.units import BOLTZMANN, COULOMB
-from parallel_moz.workflows.bridge_calibration import scaled_bridge
+from parallel_moz.workflows.bridge_calibration import is_large_and_apolar, scaled_bridge
 
 LEAST_FRAMES = 2 * BLOCKS
 MOST_ORDER, MOST_CONFORMERS = 6, 32
 _SAMPLE = 4000  # molecules from which a species' shapes are found
+_ALKANE_CHARGE = 0.1  # e
+_COARSE, _LAYERS = 1.2, 1.75  # the grid of a large, apolar liquid: Å, and mean spacings
 _REACH = 32.0  # the last wavenumber, times the mean spacing
 
 
@@ -40,6 +42,7 @@ def build_solvent(
     name: str | None = None,
     order: int = DEFAULT_ORDER,
     conformers: int = 4,
+    charges: bool = True,
     frames: FrameChoice = None,
     comm: Any = None,
     progress: Callable[[int, int], None] | None = None,
@@ -48,7 +51,8 @@ def build_solvent(
     """Measure a liquid's kernel. The ranks of `comm` share the frames, and all get the solvent.
 
     The files and `frames` are as for `load_frames`, and `reading` takes its `parameters` and
-    `forcefield`. A flexible molecule gets at most this many `conformers`. `progress(done, total)`
+    `forcefield`. A flexible molecule gets at most this many `conformers`. With `charges=False`
+    the molecules lose their charges, which must be as small as an alkane's. `progress(done, total)`
     is called after each frame. The provenance holds `standard_errors` and `warnings`.
     """
     if not (math.isfinite(temperature) and temperature > 0):
@@ -68,6 +72,8 @@ def build_solvent(
                     f"{LEAST_FRAMES}, and a good one some thousands"
                 )
             kinds = find_species(source.system, source.topology)
+            if not charges:
+                kinds = [_uncharged(kind) for kind in kinds]
         species, warnings = team.on_root(lambda: _shapes(source, chosen, kinds, order, conformers))
         correlations, dipoles = _measure(source, chosen, kinds, species, team, progress)
 
@@ -92,9 +98,27 @@ def build_solvent(
             ],
             "warnings": warnings + warnings_for(solvent, measured, errors),
         }
-        return scaled_bridge(replace(solvent, provenance={**solvent.provenance, **record}))
+        solvent = replace(solvent, provenance={**solvent.provenance, **record})
+        return scaled_bridge(replace(solvent, defaults=_own_grid(solvent)))
 
     return team.on_root(fit)
+
+
+def _uncharged(kind: Kind) -> Kind:
+    molecule = kind.molecule
+    if (largest := abs(molecule.charges).max()) > _ALKANE_CHARGE:
+        raise InputError(
+            f"{molecule.name} has a charge of {largest:.2f} e, and only charges up to "
+            f"{_ALKANE_CHARGE} e, as in an alkane, can be left out"
+        )
+    return replace(kind, molecule=replace(molecule, charges=np.zeros(len(molecule.charges))))
+
+
+def _own_grid(solvent: Solvent) -> dict[str, float]:
+    """Large molecules need a wide buffer; without charges, they allow a coarse grid in return."""
+    if not is_large_and_apolar(solvent):
+        return {}
+    return {"spacing": _COARSE, "buffer": round(_LAYERS * solvent.density ** (-1 / 3), 1)}
 
 
 def _read(source: Source, index: int, kinds: Sequence[Kind]) -> tuple[np.ndarray, list[np.ndarray]]:

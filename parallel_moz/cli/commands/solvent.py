@@ -35,6 +35,12 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         metavar="N",
         help="at most, for a flexible molecule (default: %(default)s)",
     )
+    build.add_argument(
+        "--no-charges",
+        dest="charges",
+        action="store_false",
+        help="leave out the small charges of an alkane, for a much faster solvent",
+    )
     build.add_argument("--frames", metavar="FIRST:LAST:STEP", help="counted from 1")
     build.add_argument(
         "--parameters", nargs="+", metavar="PATH", help="for a CHARMM or GROMACS topology"
@@ -43,6 +49,11 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     for part, constant in (("nonpolar", "width"), ("polar", "softening or contact")):
         text = f"the {part} solvation free energy of the liquid's own molecule: sets the bridge's"
         build.add_argument(f"--{part}", type=float, metavar="KCAL/MOL", help=f"{text} {constant}")
+    build.add_argument(
+        "--references",
+        metavar="TABLE.csv",
+        help="fit the bridge to several solutes: the columns are solute, free_energy and error",
+    )
     build.add_argument("-q", "--quiet", action="store_true", help="show no progress")
     for action in (listing, show, build):
         action.add_argument("--json", action="store_true", help="print one JSON object")
@@ -70,12 +81,17 @@ def _build(options: argparse.Namespace) -> None:
     from parallel_moz.parallel.team import Team
     from parallel_moz.solvent.storage import save_solvent
     from parallel_moz.workflows.bridge_calibration import calibrate_bridge
+    from parallel_moz.workflows.reference_calibration import fit_bridge, read_references
     from parallel_moz.workflows.solvent_building import build_solvent
 
     if options.polar is not None and options.nonpolar is None:
         raise InputError("--polar needs --nonpolar, which is fitted first")
     team, printed = Team.of(), 0.0
-    team.on_root(lambda: require_new([options.output], [options.topology, options.trajectory]))
+    inputs = [options.topology, options.trajectory, *filter(None, [options.references])]
+    team.on_root(lambda: require_new([options.output], inputs))
+    references = []
+    if options.references is not None:
+        references = team.on_root(lambda: read_references(options.references))
 
     def say(text: str) -> None:
         if team.rank == 0 and not options.quiet:
@@ -87,7 +103,7 @@ def _build(options: argparse.Namespace) -> None:
             printed = time.monotonic()
             say(f"frame {done} of {total}" + ": fitting the kernel" * (done == total))
 
-    keys = ("order", "conformers", "frames", "parameters", "forcefield")
+    keys = ("order", "conformers", "charges", "frames", "parameters", "forcefield")
     solvent = build_solvent(
         options.topology,
         options.trajectory,
@@ -101,5 +117,11 @@ def _build(options: argparse.Namespace) -> None:
     team.on_root(lambda: save_solvent(options.output, solvent))
     if options.nonpolar is not None:
         say("calibrating the bridge")
-        calibrated = calibrate_bridge(solvent, options.nonpolar, options.polar, comm=team)
-        team.on_root(lambda: save_solvent(options.output, calibrated))
+        solvent = calibrate_bridge(solvent, options.nonpolar, options.polar, comm=team)
+        team.on_root(lambda: save_solvent(options.output, solvent))
+    if references:
+        text = "fitting the bridge, round {}: the mean absolute error is {:.2f} kcal/mol"
+        solvent = fit_bridge(
+            solvent, references, comm=team, progress=lambda *state: say(text.format(*state))
+        )
+        team.on_root(lambda: save_solvent(options.output, solvent))
