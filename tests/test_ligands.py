@@ -59,6 +59,11 @@ def test_a_smiles_gives_the_free_energy_of_its_topology():
     )
 
 
+def test_nitrogen_has_its_measured_length():
+    first, second = parameterize("N#N", charges="none").positions
+    assert np.linalg.norm(first - second) == pytest.approx(1.10, abs=0.05)
+
+
 def test_the_versions_of_gaff_have_their_own_radii():
     oxygen = [parameterize("CO", gaff=version).structure().atoms[1] for version in (1, 2)]
     assert [atom.rmin for atom in oxygen] == pytest.approx([1.7210, 1.8200], abs=1e-4)
@@ -82,8 +87,10 @@ def test_an_ion_has_its_formal_charge_and_equal_oxygens():
 
 
 def test_a_zwitterion_keeps_its_proton():
-    charges = charges_of(parameterize("[NH3+]CC(=O)[O-]"))
-    assert charges[2:5].sum() < -0.5 < 0.4 < charges[[0, 5, 6, 7]].sum()
+    ligand = parameterize("[NH3+]CCC(=O)[O-]")
+    charges = charges_of(ligand)
+    assert charges[3:6].sum() < -0.5 < 0.4 < charges[[0, 6, 7, 8]].sum()
+    assert "AM1 found no minimum" in ligand.notes[0]
 
 
 @pytest.mark.parametrize(
@@ -123,6 +130,9 @@ def test_undefined_stereochemistry_is_chosen_and_named(smiles, what):
         ("C[Si](C)(C)C", "silicon"),
         ("CC(=O)O[Na]", "sodium"),
         ("C*", "wildcard"),
+        ("CS(F)(F)(F)(F)F", "more than four neighbours"),
+        ("[H][H]", "no parameters for ha-ha"),
+        ("C1[C@H]2CC[C@H]1CC2", "no 3D structure"),
         ("[Cl-]", "lone ion"),
         ("CCCO.CCCN", "mixture of CCCO and CCCN"),
         ("C(C)(C)(C)(C)C", r"atom 1 \(C\) has too many bonds"),

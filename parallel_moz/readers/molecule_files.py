@@ -160,6 +160,8 @@ def table_records(
         cells += [""] * len(headings)
         name = "" if ids is None else one_line(cells[ids])
         records.append(Record("smi", cells[column], name, f"{path}, line {line}"))
+    if not records:
+        raise InputError(f"{path} holds no molecules")
     return records
 
 

@@ -17,7 +17,8 @@ from parallel_moz.support.errors import InputError
 
 #: The atoms' properties that may hold a charge: that of RDKit's SDF files, and that of mol2.
 PROPERTIES = ("PartialCharge", "_TriposPartialCharge")
-_SQM = "qm_theory='AM1', scfconv=1.d-8, ndiis_attempts=700,"
+# Left to itself, sqm picks an eigensolver by timing them, and its results vary from run to run.
+_SQM = "qm_theory='AM1', scfconv=1.d-8, ndiis_attempts=700, diag_routine=1,"
 _MINIMISE, _SINGLE_POINT = " grms_tol=0.1, maxcyc=200,", " maxcyc=0,"
 _BROKEN = 0.3  # Å: a bond that AM1 stretches by more has come apart
 

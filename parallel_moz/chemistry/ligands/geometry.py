@@ -45,7 +45,8 @@ def has_geometry(molecule: Chem.Mol) -> bool:
 def _relaxed(molecule: Chem.Mol, conformer: int = -1, fixed: int = 0) -> tuple[float, np.ndarray]:
     """The energy and positions at the nearest minimum, with the first `fixed` atoms held."""
     molecule = Chem.Mol(molecule)  # MMFF has its own idea of aromaticity
-    if terms := rdForceFieldHelpers.MMFFGetMoleculeProperties(molecule, "MMFF94s"):
+    terms = rdForceFieldHelpers.MMFFGetMoleculeProperties(molecule, "MMFF94s")
+    if terms and molecule.GetNumAtoms() > 2:  # it gives N₂ a single bond's length
         terms.SetMMFFDielectricConstant(_DIELECTRIC)
         field = rdForceFieldHelpers.MMFFGetMoleculeForceField(molecule, terms, confId=conformer)
     else:
@@ -93,16 +94,17 @@ def placed(molecule: Chem.Mol, positions: np.ndarray) -> Chem.Mol:
 
 
 def _undefined_stereo(molecule: Chem.Mol) -> list[str]:
-    found, molecule = [], Chem.Mol(molecule)
+    molecule = Chem.Mol(molecule)
+    centres, bonds = [], []
     for one in Chem.FindPotentialStereo(molecule):
         if one.specified == Chem.StereoSpecified.Specified:
             continue
         if one.type == Chem.StereoType.Atom_Tetrahedral:
-            found.append(f"the stereocentre at {label(molecule.GetAtomWithIdx(one.centeredOn))}")
+            centres.append(label(molecule.GetAtomWithIdx(one.centeredOn)))
         elif one.type == Chem.StereoType.Bond_Double:
-            atom = molecule.GetBondWithIdx(one.centeredOn).GetBeginAtom()
-            found.append(f"the double bond at {label(atom)}")
-    return found
+            bonds.append(label(molecule.GetBondWithIdx(one.centeredOn).GetBeginAtom()))
+    kinds = {"stereocentre": centres, "double bond": bonds}
+    return [f"{kind} at {', '.join(atoms)}" for kind, atoms in kinds.items() if atoms]
 
 
 def _built(molecule: Chem.Mol, notes: list[str]) -> Chem.Mol:
@@ -113,7 +115,7 @@ def _built(molecule: Chem.Mol, notes: list[str]) -> Chem.Mol:
     built = placed(whole, standard_positions(smiles)[np.argsort(order)])
     undefined = _undefined_stereo(molecule)
     if undefined and smiles_of(built) != smiles_of(molecule):
-        notes.append(f"undefined stereochemistry ({', '.join(undefined)}): took {smiles_of(built)}")
+        notes.append(f"undefined {' and '.join(undefined)}: took {smiles_of(built)}")
     elif any(group.GetGroupType().name != "STEREO_ABSOLUTE" for group in whole.GetStereoGroups()):
         notes.append(f"the stereochemistry is racemic or relative: took {smiles_of(built)}")
     return built

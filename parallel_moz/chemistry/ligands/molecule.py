@@ -141,6 +141,8 @@ def check_supported(molecule: Chem.Mol) -> None:
                 f"{label(atom)} is a radical, which GAFF and AM1-BCC do not describe: "
                 "check its hydrogens and its charge"
             )
+        if atom.GetTotalDegree() > 4:
+            raise InputError(f"{label(atom)} has more than four neighbours, which GAFF cannot have")
     for bond in molecule.GetBonds():
         if bond.GetBondType().name not in _BONDS:
             ends = f"{label(bond.GetBeginAtom())} and {label(bond.GetEndAtom())}"
