@@ -11,12 +11,14 @@ from parallel_moz.cli.ligand_options import (
     add_ligand_arguments,
     add_solute_or_smiles,
 )
+from parallel_moz.cli.preparation import PREPARATION_KEYWORDS, add_preparation_arguments
 
 if TYPE_CHECKING:
     from parallel_moz.solute.model import Solute
 
 _KEYWORDS = (
     *LIGAND_KEYWORDS,
+    *PREPARATION_KEYWORDS,
     *("select", "parameters", "forcefield", "add_hydrogens", "periodic", "fractional_charge"),
     "distorted_bonds",
 )
@@ -34,6 +36,7 @@ def add_input_arguments(parser: argparse.ArgumentParser) -> None:
 def add_reading_arguments(parser: argparse.ArgumentParser) -> None:
     """Only the flags, for a command that finds its files otherwise."""
     add_ligand_arguments(parser)
+    add_preparation_arguments(parser)
     group = parser.add_argument_group("reading the solute")
     group.add_argument(
         "--select",

@@ -89,7 +89,7 @@ _REAL = r" *(-?\d+\.\d+|[-+]?(?i:nan|inf\w*)|\*+)"
 _RESTARTS = (".inpcrd", ".rst7", ".rst", ".restrt", ".crd")
 _NO_FORCE_FIELD = (
     "has no charges or Lennard-Jones terms: name a force field, as in "
-    "--forcefield amber14-all.xml, or give a topology file before it"
+    "--forcefield amber14-all.xml, pass --prepare, or give a topology file before it"
 )
 # From the surest sign to the loosest.
 _BUILT_IN = (

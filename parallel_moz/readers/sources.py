@@ -8,7 +8,7 @@ from contextlib import ExitStack
 from dataclasses import dataclass, replace
 from functools import lru_cache, partial
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
@@ -16,6 +16,7 @@ from parallel_moz.chemistry.ligands.parameters import CHARGE_TIMEOUT, Ligand
 from parallel_moz.readers import formats, molecules, openmm_objects
 from parallel_moz.readers.boxes import with_checked_cells
 from parallel_moz.readers.guard import parsing, require_extra
+from parallel_moz.readers.preparation_file import restore_preparation
 from parallel_moz.readers.registry import FORMATS, Request
 from parallel_moz.readers.stripped import atom_counts, matched
 from parallel_moz.readers.structure import read_structure, structure_frames
@@ -23,8 +24,12 @@ from parallel_moz.readers.topology import Frame, Frames, Topology
 from parallel_moz.support.errors import InputError
 from parallel_moz.support.text import one_line
 
+if TYPE_CHECKING:
+    from parallel_moz.readers.prepared import PreparedSystem
+
 EXAMPLES = Path(__file__).resolve().parents[1] / "examples"
 _STRUCTURES = ("pdb", "cif")
+_PREPARATION = ("ph", "chains", "model", "keep")
 
 Names = str | os.PathLike | Sequence[str | os.PathLike] | None
 
@@ -41,6 +46,9 @@ class Reading:
 
     A SMILES string, a molecule's file or an RDKit molecule gets version `gaff` of GAFF, and the
     `charges` "am1bcc", which may take `charge_timeout` seconds, or those of its "file".
+
+    `prepare` repairs a PDB or mmCIF entry and protonates it for `ph`. It takes one `model` and some
+    `chains`, such as "A,B", and the ligands in `keep`: {residue's name: SMILES, file or molecule}.
     """
 
     select: str | None = None
@@ -53,6 +61,11 @@ class Reading:
     gaff: int = 1
     charges: str = "am1bcc"
     charge_timeout: float = CHARGE_TIMEOUT
+    prepare: bool = False
+    ph: float | None = None
+    chains: str | Sequence[str] | None = None
+    model: int | None = None
+    keep: Any = None
 
 
 class Source(NamedTuple):
@@ -80,7 +93,7 @@ def _listed(names: Names) -> list[str]:
     ]
 
 
-def _located(given: Any) -> tuple[Any, str]:
+def located(given: Any) -> tuple[Any, str]:
     """A name as a path and its format; anything else as it is."""
     if not isinstance(given, str | os.PathLike) or molecules.is_smiles(given):
         return given, "object"
@@ -164,9 +177,20 @@ def _read_molecule(given: Any, reading: Reading) -> tuple[Ligand, Topology]:
     return molecules.ligand_system(molecules.poses_of(given), **choices)
 
 
+def read_prepared(given: Any, kind: str, coordinates: Any, reading: Reading) -> PreparedSystem:
+    """An entry that `located` has found, repaired and with its parameters."""
+    if kind not in _STRUCTURES or coordinates is not None or reading.parameters:
+        raise InputError("--prepare takes one PDB or mmCIF file, and no topology or coordinates")
+    from parallel_moz.readers.prepared import prepare_system
+
+    keys = (*_PREPARATION, "gaff", "charges", "charge_timeout")
+    choices = {key: getattr(reading, key) for key in keys}
+    return prepare_system(given, kind == "cif", forcefield=_listed(reading.forcefield), **choices)
+
+
 def read_ligand(given: Any, **reading: Any) -> Ligand | None:
     """The molecule with its parameters, or None if the input is no chemical structure."""
-    given, kind = _located(given)
+    given, kind = located(given)
     is_molecule = molecules.is_molecule(given, kind)
     return _read_molecule(given, Reading(**reading))[0] if is_molecule else None
 
@@ -203,13 +227,17 @@ def open_source(
     With `solute_only`, atoms that are neither selected nor in `ligand` may lack coordinates or
     parameters, and the system's objections then bar them.
     """
-    (topology, kind), (coordinates, other) = _located(topology), _located(coordinates)
+    (topology, kind), (coordinates, other) = located(topology), located(coordinates)
     leads = _STRUCTURES.__contains__ if reading.forcefield else _is_topology
     if leads(other) and not leads(kind) and not _is_topology(kind):
         topology, kind, coordinates, other = coordinates, other, topology, kind
     needed = reading if solute_only else replace(reading, select="all")
     molecule = None
-    if molecules.is_molecule(topology, kind):
+    if reading.prepare:
+        system = read_prepared(topology, kind, coordinates, reading).atoms
+    elif flags := [key for key in _PREPARATION if getattr(reading, key) is not None]:
+        raise InputError(f"--{flags[0]} goes with --prepare")
+    elif molecules.is_molecule(topology, kind):
         molecule, system = _read_molecule(topology, reading)
     else:
         system = _read_system(topology, kind, coordinates, needed, stack, ligand)
@@ -220,7 +248,7 @@ def open_source(
         label = molecule.name
     if coordinates is None and is_file and (suffixes := FORMATS[kind].companions):
         found = (path for suffix in suffixes for path in formats.beside(topology, [suffix]))
-        coordinates, other = _located(next(found, None))
+        coordinates, other = located(next(found, None))
         if coordinates is None:
             usual = topology.with_name(formats.plain_name(topology).stem + suffixes[0])
             raise InputError(f"the coordinate file {usual} is missing: name one after {topology}")
@@ -240,6 +268,8 @@ def open_source(
     frames = frames._replace(read=lru_cache(maxsize=1)(frames.read))  # each check reads the first
     if solute_only:
         frames = matched(system, frames, masks, label, place)
+    if kind == "prmtop":
+        restore_preparation(system, topology, frames)
     name = one_line(formats.plain_name(topology).stem) if is_file else "solute"
     frames = with_checked_cells(system, frames)
     return Source(system, frames, molecule.name if molecule else name, label, place, molecule)

@@ -8,6 +8,6 @@ OTHER = "solvents and jobs"
 GROUPS = {
     "solvation": ("solvate", "batch", "conformers", "trajectory", "bind"),
     "maps, sites and plots of a result": ("export", "sites", "plot"),
-    OTHER: ("parameterize", "solvent", "run", "info"),
+    OTHER: ("prepare", "parameterize", "solvent", "run", "info"),
     "model fluids": ("bulk", "dispersion"),
 }
