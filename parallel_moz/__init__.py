@@ -30,6 +30,7 @@ _HOMES = {
     "load_result": "core.result",
     "build_solvent": "workflows.solvent_building",
     "calibrate_bridge": "workflows.bridge_calibration",
+    "fit_bridge": "workflows.reference_calibration",
     "solvate_batch": "workflows.batch",
     "load_frames": "readers.load",
     "load_complex": "readers.load",

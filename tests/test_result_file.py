@@ -74,8 +74,8 @@ def test_unreadable_files_are_named(result, tmp_path):
     with pytest.raises(InputError, match="damaged"):
         load_result(path)
     with h5py.File(path, "r+") as file:
-        file.attrs["format_version"] = 3
-    with pytest.raises(InputError, match=r"format version 3.*upgrade"):
+        file.attrs["format_version"] = 4
+    with pytest.raises(InputError, match=r"format version 4.*upgrade"):
         load_result(path)
 
 

@@ -13,7 +13,7 @@ import numpy as np
 from parallel_moz.core.calculation import placement_for
 from parallel_moz.core.cost import Cost, estimate
 from parallel_moz.core.settings import Settings
-from parallel_moz.core.solvent_choice import resolve_solvent
+from parallel_moz.core.solvent_choice import resolve_solvent, settings_for
 from parallel_moz.fields.off_centre import poses_of
 from parallel_moz.parallel.team import Team
 from parallel_moz.readers.load import load_solute
@@ -73,6 +73,7 @@ def plan_solvation(
         raise InputError(f"ranks must be from 1 to {MOST_POINTS**2}, not {ranks}")
     options = Settings.of(settings)
     solvent = resolve_solvent(solvent, options)
+    options = settings_for(solvent, settings)
     if not isinstance(solute, Solute):
         solute = load_solute(solute, periodic=options.periodic)
     _require_points(_least_edge(solute, options) / options.spacing - 1e-6)

@@ -21,7 +21,7 @@ from parallel_moz.solvent.storage import read_solvent, version_for, write_solven
 from parallel_moz.solvers.monitor import Step
 from parallel_moz.support.hdf5_files import reading
 
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 _TABLES = ("thermodynamics", "settings", "run", "provenance")
 
 

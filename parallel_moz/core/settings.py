@@ -27,10 +27,15 @@ class Settings:
     )
     salt: float = _setting(0.0, float, "NaCl in water, in mol/L", least=0.0, most=1.0, unit="MOLAR")
     spacing: float = _setting(
-        0.6, float, "grid spacing; finer about a bare ion", least=0.01, most=2.0, unit="Å"
+        0.6,
+        float,
+        "grid spacing; finer about a bare ion; 1.2 in cyclohexane",
+        least=0.01,
+        most=2.0,
+        unit="Å",
     )
     buffer: float = _setting(
-        6.5, float, "least distance from an atom to the box's faces", least=4.0, unit="Å"
+        6.5, float, "from an atom to the box's faces; 10 in cyclohexane", least=4.0, unit="Å"
     )
     box: float | Sequence[float] | None = _setting(
         None, float, "box edges, one or three, in place of a buffer", least=2, unit="Å", edges=True

@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping
 from pathlib import Path
+from typing import Any
 
 from parallel_moz.core.settings import Settings
 from parallel_moz.solvent.loading import load_solvent, with_suitable_bridge
@@ -18,6 +20,13 @@ def resolve_solvent(solvent: Solvent | str | Path, settings: Settings) -> Solven
     from parallel_moz.solvent.salt import add_salt
 
     return add_salt(liquid, settings.salt)
+
+
+def settings_for(solvent: Solvent | str | Path, keywords: Mapping[str, Any]) -> Settings:
+    """Settings from keywords, with the solvent's own `defaults` for those that are not given."""
+    if not isinstance(solvent, Solvent):
+        solvent = _without_salt(solvent, Settings.of(keywords))
+    return Settings.of({**solvent.defaults, **keywords})
 
 
 def _without_salt(solvent: Solvent | str | Path, settings: Settings) -> Solvent:

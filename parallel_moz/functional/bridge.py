@@ -10,7 +10,8 @@ coexists with its vapour. B is the solvent's `barrier`; these two terms are thos
 co-workers (doi 10.1063/5.0057506). A molecule at a surface has fewer neighbours to hinder it, and
 polarises more easily than the bulk kernel says: either way by K, the `softening`, or only to give a
 hydrogen bond by K₊, the `donation`. L, the `bias`, is the surface's own preference for one sign.
-The bridge is of third order, so it leaves the linear response alone.
+The bridge is of third order, so it leaves the linear response alone. If the solvent has a `ball`, x
+is also averaged over a ball of that radius.
 """
 
 from __future__ import annotations
@@ -42,6 +43,9 @@ class Bridge(WeightedTerm):
             np.exp(-((grid.wavenumbers * width) ** 2) / 2) / solvent.density
             for width in (constants.width, charge_width)
         )
+        if constants.ball:
+            s = np.maximum(grid.wavenumbers.astype(float) * constants.ball, 1e-3)
+            gaussian = gaussian * 3 * (np.sin(s) - s * np.cos(s)) / s**3
         numbers, multipoles = np.array(solvent.numbers), solvent.multipoles
         weights = [Weight(numbers, l[numbers], np.array([gaussian] * len(numbers)))]
         if len(bound := np.flatnonzero(multipoles * l * any(polar))):  # or else q stays zero

@@ -15,6 +15,7 @@ from parallel_moz.core.calculation import WarmStart, placement_for
 from parallel_moz.core.planning import Plan, plan_solvation
 from parallel_moz.core.result import Result
 from parallel_moz.core.settings import Settings
+from parallel_moz.core.solvent_choice import settings_for
 from parallel_moz.parallel.team import Team
 from parallel_moz.solute.complex import checked_ligand
 from parallel_moz.solute.model import Solute
@@ -78,7 +79,7 @@ class FrameSolver:
         solvent: Solvent | str | Path,
         settings: Mapping[str, Any],
     ) -> None:
-        self._options = Settings.of(settings)
+        self._options = settings_for(solvent, settings)
         self.frames, grid = _superposed(list(frames), self._options)
         self._solvent, self._settings = solvent, {**settings, **grid}
         self._store: WarmStart | None = None
