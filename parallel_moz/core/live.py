@@ -198,5 +198,5 @@ class LiveCalculation:
             self._past.clear()  # a solution of another geometry can be a worse start than none
             calculation.reaction[...] = screening
             energy = calculation.solve(_STAGE, tolerance)
-        self._past.remember(point, calculation.reaction - screening)
+        self._past.remember(point, calculation.reaction - screening, tolerance)
         return energy, calculation.evaluations - before

@@ -1,8 +1,8 @@
 """A start for the next problem of a series, from the solutions of the last few.
 
-Each problem is described by a point, such as its atoms' positions. The new point is fitted as an
-affine combination of the old ones, and the solutions are combined alike. That needs no time step,
-so it serves dynamics, minimisers and finite differences.
+Each problem is described by a point, such as its atoms' positions, and the solution is taken for a
+Gaussian process over the points. Along a smooth path that is polynomial extrapolation, of as high
+an order as the solutions' errors allow. It needs no time step, so it serves minimisers as well.
 """
 
 from __future__ import annotations
@@ -11,9 +11,9 @@ import numpy as np
 
 from parallel_moz import native
 
-DEPTH = 8
-# A solution is taken to be linear in the point over this length, and to be known to this one.
-_LINEAR, _NOISE = 1.0, 1e-4
+DEPTH = 6
+_SMOOTH = 0.8  # the distance between points over which their solutions are alike
+_LEAST_NOISE = 1e-6
 
 
 class Extrapolation:
@@ -26,13 +26,14 @@ class Extrapolation:
     def clear(self) -> None:
         """Forget them all."""
         self._points: list[np.ndarray] = []
+        self._noises: list[float] = []
         self._solutions, self._next = np.empty(0), 0
 
     def __len__(self) -> int:
         return len(self._points)
 
-    def remember(self, point: np.ndarray, solution: np.ndarray) -> None:
-        """Keep a solution, in place of one at the same point or else of the oldest."""
+    def remember(self, point: np.ndarray, solution: np.ndarray, noise: float) -> None:
+        """Keep a solution with this residual, in place of one at the same point or else of the oldest."""
         if not self._points:
             self._solutions = native.aligned_zeros((self._depth, *solution.shape), solution.dtype)
         same = [i for i, old in enumerate(self._points) if abs(old - point).max() < 1e-9]
@@ -40,15 +41,17 @@ class Extrapolation:
         if not same:
             self._next = (slot + 1) % self._depth
         self._points[slot : slot + 1] = [point]
+        self._noises[slot : slot + 1] = [noise]
         self._solutions[slot] = solution
 
     def weights(self, point: np.ndarray) -> np.ndarray:
-        """They sum to 1, and minimise the expected error to second order in the distances."""
-        arms = np.array(self._points) - point
-        overlap = arms @ arms.T
-        errors = overlap + overlap**2 / _LINEAR**2 + _NOISE**2 * np.eye(len(arms))
-        errors += 1e-12 * np.diag(np.diag(errors))
-        weights = np.linalg.solve(errors, np.ones(len(arms)))
+        """They sum to 1, and give the least expected error."""
+        points = np.array([*self._points, point])
+        squares = ((points[:, None] - points) ** 2).sum(axis=-1)
+        apart = -np.expm1(-squares / (2 * _SMOOTH**2))  # half the variance of a difference
+        errors = apart[-1, :-1, None] + apart[-1, :-1] - apart[:-1, :-1]
+        errors += np.diag(np.maximum(self._noises, _LEAST_NOISE) ** 2)
+        weights = np.linalg.solve(errors, np.ones(len(self)))
         return weights / weights.sum()
 
     def add_guess(self, point: np.ndarray, out: np.ndarray) -> None:
