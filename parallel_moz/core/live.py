@@ -26,6 +26,7 @@ from parallel_moz.solvers.extrapolation import Extrapolation
 from parallel_moz.support.errors import ConvergenceError, InputError
 
 _STAGE = "live"
+_NEAR = 1.0  # Å, over all atoms together
 
 
 @dataclass(frozen=True, eq=False)
@@ -73,6 +74,7 @@ class LiveCalculation:
         self._potential = potential
         self._calculation: MovingCalculation | None = None
         self._past = Extrapolation()
+        self._home: tuple[Placement, Solute] | None = None
         self._liquid: Distribution | None = None
         self._is_solved = False
         #: How many updates have succeeded, their evaluations, and the grids that were built.
@@ -93,14 +95,15 @@ class LiveCalculation:
         """
         self._is_solved, self._liquid = False, None
         with self.team.together():
-            tolerance = self._tolerance(tol, forces)
+            tolerance = self.settings.tol if tol is None else replace(self.settings, tol=tol).tol
             solute = self._changed(positions, charges)
-            carried = following.advance(self.placement, self.solute, solute)
-            placement = self._fitted(carried, solute)
+        solute = self._agreed(solute)
+        carried = following.advance(self.placement, self.solute, solute)
+        placement = self._fitted(carried, solute)
         if placement is not carried:
             self._leave_box(solute, placement)
         self.solute, self.placement = solute, placement
-        energy, evaluations = self._solve(tolerance)
+        energy, evaluations = self._solve(tolerance, forces)
         self._is_solved = True
         self.steps, self.evaluations = self.steps + 1, self.evaluations + evaluations
         return LiveStep(energy, self.forces() if forces else None, evaluations)
@@ -122,7 +125,7 @@ class LiveCalculation:
         """The solvent at the last update, at this rank's points."""
         calculation = self.calculation
         if self._liquid is None:
-            self._liquid = calculation.functional.distribution(calculation.reaction)[0]
+            self._liquid = calculation.functional.last_distribution(calculation.reaction)
         return self._liquid
 
     def forces(self) -> np.ndarray:
@@ -143,12 +146,6 @@ class LiveCalculation:
     def __exit__(self, *exception: object) -> None:
         self.close()
 
-    def _tolerance(self, tol: float | None, forces: bool) -> float:
-        """As in `solvate`: the forces' error is of first order in the residual."""
-        tol = self.settings.tol if tol is None else replace(self.settings, tol=tol).tol
-        floor = 100 * float(np.finfo(self.settings.precision).eps)
-        return max(tol / 10, min(tol, floor)) if forces else tol
-
     def _changed(self, positions: ArrayLike | None, charges: ArrayLike | None) -> Solute:
         given: dict[str, Any] = {"positions": positions, "charges": charges}
         if charges is not None and np.size(charges) != len(self.solute):
@@ -156,15 +153,42 @@ class LiveCalculation:
             raise InputError(f"{self.solute.name} needs {len(self.solute)} charges, not {count}")
         return replace(self.solute, **{k: v for k, v in given.items() if v is not None})
 
-    def _fitted(self, placement: Placement, solute: Solute) -> Placement:
-        reach = np.ptp(solute.positions, axis=0).max()
-        if not placement.periodic and reach > MOST_POINTS * self.settings.spacing / 2:
+    def _agreed(self, solute: Solute) -> Solute:
+        """Rank 0's solute, if the others differ from it by no more than rounding."""
+        if self.team.size == 1:
+            return solute
+        given = self.team.gather(np.column_stack([solute.positions, solute.charges]))
+        if np.ptp(given, axis=0).max() > 1e-6:
             raise InputError(
-                f"the atoms of {solute.name} are {reach:.3g} Å apart: no grid holds them"
+                "the ranks were given different positions or charges: give them the same input "
+                "and the same random seeds, or give each its own solvent with comm=MPI.COMM_SELF"
             )
-        has_ionised = abs(solute.net_charge) > 0.5 >= abs(self.solute.net_charge)
+        return replace(solute, positions=given[0][:, :3], charges=given[0][:, 3])
+
+    def _fitted(self, placement: Placement, solute: Solute) -> Placement:
+        """This placement while its box suits the solute, or else one with another box."""
+        if placement.periodic:
+            return placement
+        if (reach := np.ptp(solute.positions, axis=0).max()) > MOST_POINTS * placement.spacing[0]:
+            raise InputError(f"the atoms of {solute.name} are {reach:.3g} Å apart: no grid holds them")
         box = (self.settings.buffer, self.settings.box)
-        return following.refit(placement, solute, *box, renew=has_ionised)
+        if abs(solute.net_charge) > 0.5 >= abs(self.solute.net_charge):  # an ion needs more room
+            self._home = None
+            return following.refit(placement, solute, *box)
+        body = placement.to_grid(solute.positions)
+        has_jumped = following.has_jumped(self.placement.to_grid(self.solute.positions), body)
+        # The box that a jump has left is taken up again, so that a minimiser's wild trial leaves
+        # neither a larger box nor a slightly different energy behind.
+        if self._home and has_jumped:
+            home = following.advance(*self._home, solute)
+            if following.suits(home, solute, *box):
+                self._home = None
+                return home
+        if following.suits(placement, solute, *box):
+            return placement
+        if has_jumped and not self._home:
+            self._home = self.placement, self.solute
+        return following.refit(placement, solute, *box)
 
     def _leave_box(self, solute: Solute, placement: Placement) -> None:
         """Forget what belongs to the old box, and check that the new one fits in memory."""
@@ -178,7 +202,7 @@ class LiveCalculation:
             require_memory(plan, self.team)
             self.close()
 
-    def _solve(self, tolerance: float) -> tuple[float, int]:
+    def _solve(self, tolerance: float, forces: bool) -> tuple[float, int]:
         if self._calculation is None:
             grid = grid_for(self.placement, self.settings, self.team)
             inputs = (self.solute, self.solvent, self.placement, self.settings)
@@ -189,14 +213,17 @@ class LiveCalculation:
         before, screening = calculation.evaluations, calculation.reaction.copy()
         # A hundredth of a charge changes the field about as much as a hundredth of an ångström.
         point = np.r_[calculation.field.positions.ravel(), self.solute.charges]
+        calculation.is_near = self._past.distance(point) < _NEAR
         self._past.add_guess(point, calculation.reaction)
+        if forces and not self._past:  # as in `solvate`, and the next steps build on this one
+            tolerance = max(tolerance / 10, min(tolerance, 100 * calculation.grid.rounding))
         try:
             energy = calculation.solve(_STAGE, tolerance)
         except ConvergenceError:
             if not self._past:
                 raise
-            self._past.clear()  # a solution of another geometry can be a worse start than none
-            calculation.reaction[...] = screening
+            # A solution of another geometry can be a worse start than none.
+            calculation.reaction[...], calculation.is_near = screening, False
             energy = calculation.solve(_STAGE, tolerance)
         self._past.remember(point, calculation.reaction - screening, tolerance)
         return energy, calculation.evaluations - before

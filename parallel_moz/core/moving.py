@@ -8,10 +8,16 @@ from parallel_moz.functional.ionic import IonicFunctional
 from parallel_moz.functional.posed_ideal import PosedIdeal
 from parallel_moz.solute.model import Solute
 from parallel_moz.solute.placement import Placement
+from parallel_moz.solvers.monitor import Monitor
+from parallel_moz.solvers.recycling import RecycledMixing
 
 
 class MovingCalculation(Calculation):
     """It keeps its functional, with the kernels and the work arrays. Every call is collective."""
+
+    #: Whether `reaction` is near the solution, so that the last solves' mixing can go on.
+    is_near = False
+    _mixing: RecycledMixing | None = None
 
     def move(self, solute: Solute, placement: Placement) -> None:
         """Take the field of this solute, with its charges on.
@@ -39,3 +45,15 @@ class MovingCalculation(Calculation):
         self.history.clear()
         if new.is_polar:
             self.charge()
+
+    def _minimise(self, stage: str, tolerance: float) -> float:
+        if self.is_near and self.settings.solver != "newton":
+            self._mixing = self._mixing or RecycledMixing(self.functional)
+            monitor = Monitor(self.functional, stage, tolerance, self.settings.max_evaluations)
+            is_solved = self._mixing.solve(monitor, self.reaction)
+            self.history += monitor.history
+            self.evaluations += monitor.evaluations
+            if is_solved:
+                return monitor.history[-1].energy
+        self._mixing = None  # the other solvers need its memory
+        return super()._minimise(stage, tolerance)

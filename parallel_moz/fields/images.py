@@ -6,26 +6,41 @@ grid. As 1/r = (2/√π) ∫ exp(-t²r²) dt, the potential there is a sum of pr
 
 from __future__ import annotations
 
+from functools import cache
+
 import numpy as np
 from numpy.polynomial import chebyshev
 
 _CHUNK = 1024
 
 
-def _lattice_sum(t: float, separation: np.ndarray, length: float) -> np.ndarray:
-    """Σ_n exp(-t² (separation + n length)²), directly or by Poisson's formula."""
-    if t * length > 2:
-        return np.exp(-((t * (separation[..., None] + length * np.arange(-3, 4))) ** 2)).sum(
-            axis=-1
-        )
+@cache
+def _rule() -> tuple[np.ndarray, np.ndarray]:
+    """Gauss-Legendre nodes and weights on (0, 1), the weights summing to 2."""
+    roots, weights = np.polynomial.legendre.leggauss(32)
+    return (roots + 1) / 2, weights
+
+
+def _lattice_sums(t: np.ndarray, separation: np.ndarray, length: float) -> np.ndarray:
+    """Σ_n exp(-t² (separation + n length)²) for each t, directly or by Poisson's formula."""
+    is_narrow = t * length > 2
+    narrow, wide = t[is_narrow, None, None], t[~is_narrow, None, None]
+    out = np.empty((len(t), *separation.shape))
+    # The floor keeps the exponential clear of underflow, which is slow.
+    squares = (np.minimum((narrow * (separation + n * length)) ** 2, 200) for n in range(-3, 4))
+    out[is_narrow] = sum(np.exp(-square) for square in squares)
     waves = (2 * np.pi * n / length for n in range(1, 4))
-    series = sum(2 * np.exp(-((k / (2 * t)) ** 2)) * np.cos(k * separation) for k in waves)
-    return np.sqrt(np.pi) / (t * length) * (1 + series)
+    series = sum(2 * np.exp(-((k / (2 * wide)) ** 2)) * np.cos(k * separation) for k in waves)
+    out[~is_narrow] = np.sqrt(np.pi) / (wide * length) * (1 + series)
+    return out
 
 
-def _along_axes(matrices: list[np.ndarray], tensor: np.ndarray) -> np.ndarray:
-    x, y, z = matrices
-    return (x @ (y @ tensor @ z.T).reshape(len(x), -1)).reshape(tensor.shape)
+def _along_axes(weights: np.ndarray, matrices: list[np.ndarray], tensor: np.ndarray) -> np.ndarray:
+    """Σ weight (x ⊗ y ⊗ z) tensor, over the first axis of the three stacks of matrices."""
+    out = np.zeros_like(tensor)
+    for weight, x, y, z in zip(weights, *matrices, strict=True):
+        out += (weight * x @ (y @ tensor @ z.T).reshape(len(x), -1)).reshape(tensor.shape)
+    return out
 
 
 def image_energy(
@@ -65,14 +80,15 @@ def image_potentials(
 
     last, volume = 3.5 / gap, lengths.prod()
     potential = np.full(counts, -np.pi * charges.sum() / (volume * last**2))
-    roots, weights = np.polynomial.legendre.leggauss(32)
-    for u, weight in zip((roots + 1) / 2, weights, strict=True):
-        t = last * u**2
-        term = -_along_axes([np.exp(-((t * node) ** 2)) for node in nodes], tensor)
-        if t * lengths.max() > 0.6:  # wider Gaussians sum to the background, but for rounding
-            periodic = [_lattice_sum(t, *pair) for pair in zip(nodes, lengths, strict=True)]
-            term += _along_axes(periodic, tensor) - np.pi**1.5 * charges.sum() / (volume * t**3)
-        potential += 2 / np.sqrt(np.pi) * weight * last * u * term
+    u, weights = _rule()
+    t, weights = last * u**2, 2 / np.sqrt(np.pi) * weights * last * u
+    direct = [np.exp(-((t[:, None, None] * node) ** 2)) for node in nodes]
+    potential -= _along_axes(weights, direct, tensor)
+    is_felt = t * lengths.max() > 0.6  # wider Gaussians sum to the background, but for rounding
+    t, weights = t[is_felt], weights[is_felt]
+    periodic = [_lattice_sums(t, *pair) for pair in zip(nodes, lengths, strict=True)]
+    potential += _along_axes(weights, periodic, tensor)
+    potential -= np.pi**1.5 * charges.sum() / volume * (weights @ t**-3)
 
     at_atoms = np.empty((len(charges), 4))  # the three slopes, then the value
     for part in chunks:

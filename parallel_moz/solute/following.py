@@ -20,7 +20,10 @@ from parallel_moz.solute.placement import Placement, box_around, extent
 _SLACK = 0.5  # Å of the buffer that an atom may use up before the box changes
 _WASTE = 1.6  # a box with this many times the points that it needs is cut down
 _THIN = 0.3  # Å: atoms this near to a line cannot set the angle about it
+_JUMP = 1.0  # Å: a longer move of an atom against the others is no step along a path
 _WEAK = 0.3  # of its stiffness, at which the frame takes a new reference
+
+Edges = float | Sequence[float] | None
 
 
 @dataclass(frozen=True, eq=False)
@@ -99,31 +102,38 @@ def advance(placement: Placement, before: Solute, after: Solute) -> Placement:
     centroid = after.positions.mean(axis=0)
     axes, reference = _turned(placement, after.positions - centroid)
     origin = centroid - placement.to_grid(before.positions.mean(axis=0)) @ axes
-    return replace(placement, origin=origin, axes=axes, reference=reference)
+    carried = replace(placement, origin=origin, axes=axes)
+    # A minimiser comes back from a wild trial, and must then find the energy that it left.
+    if has_jumped(placement.to_grid(before.positions), carried.to_grid(after.positions)):
+        return carried
+    return replace(carried, reference=reference)
 
 
-def refit(
-    placement: Placement,
-    solute: Solute,
-    buffer: float,
-    box: float | Sequence[float] | None = None,
-    renew: bool = False,
-) -> Placement:
-    """The placement itself while it suits the solute, and otherwise another box on its nodes.
+def has_jumped(before: np.ndarray, after: np.ndarray) -> bool:
+    """Whether two geometries in the grid's frame are too unlike to be neighbours on a path."""
+    return bool(np.linalg.norm(after - before, axis=1).max() > _JUMP)
 
-    With the edges `box` it is only moved. `renew` asks for a new box in any case.
-    """
+
+def suits(placement: Placement, solute: Solute, buffer: float, box: Edges) -> bool:
+    """Whether a box leaves the solute its buffer without much waste, or holds it in the middle."""
     if placement.periodic:
-        return placement
+        return True
     spacing, body = float(placement.spacing[0]), placement.to_grid(solute.positions)
     low, high = extent(solute, body)
+    spare = (placement.lengths - high + low) / 2
+    wanted = buffer if box is None else spare
+    needed = math.prod(box_around(solute, body, spacing, buffer + _SLACK / 2, box)[0])
+    return bool(
+        (spare >= wanted - _SLACK / 2).all()
+        # A new box is centred only to the nearest node, and may have an odd plane on one side.
+        and (np.minimum(low, placement.lengths - high) >= wanted - spacing - _SLACK).all()
+        and math.prod(placement.shape) <= _WASTE * needed
+    )
+
+
+def refit(placement: Placement, solute: Solute, buffer: float, box: Edges) -> Placement:
+    """A new box about the solute, on the same nodes. With the edges `box` it is only moved."""
+    spacing, body = float(placement.spacing[0]), placement.to_grid(solute.positions)
     shape, corner = box_around(solute, body, spacing, buffer + _SLACK / 2, box)
-    wanted = buffer if box is None else (placement.lengths - high + low) / 2
-    # A new box is centred only to the nearest node, and its odd last plane is on one side.
-    is_roomy = (np.minimum(low, placement.lengths - high) >= wanted - spacing - _SLACK).all()
-    is_wide = box is not None or (placement.lengths >= high - low + 2 * buffer - _SLACK).all()
-    is_wasteful = math.prod(placement.shape) > _WASTE * math.prod(shape)
-    if is_roomy and is_wide and not (is_wasteful or renew):
-        return placement
     lengths = spacing * np.array(shape)
     return replace(placement, shape=shape, lengths=lengths, origin=placement.to_user(corner))

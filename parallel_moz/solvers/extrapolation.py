@@ -44,6 +44,10 @@ class Extrapolation:
         self._noises[slot : slot + 1] = [noise]
         self._solutions[slot] = solution
 
+    def distance(self, point: np.ndarray) -> float:
+        """To the nearest point whose solution is known."""
+        return min((float(np.linalg.norm(old - point)) for old in self._points), default=np.inf)
+
     def weights(self, point: np.ndarray) -> np.ndarray:
         """They sum to 1, and give the least expected error."""
         points = np.array([*self._points, point])
