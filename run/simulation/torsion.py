@@ -71,12 +71,12 @@ def torsions(frames: np.ndarray) -> np.ndarray:
     return np.arctan2(sine, (before * after).sum(axis=-1))
 
 
-def populations(angles: np.ndarray) -> dict[str, float]:
+def populations(angles: np.ndarray, weights: np.ndarray) -> dict[str, float]:
     """The percentage of trans, its standard error, and how often the torsion crossed."""
     is_trans = abs(angles) > 2 * np.pi / 3
-    share = is_trans.mean()
-    blocks = [part.mean() for part in np.array_split(is_trans, _BLOCKS)]
-    error = np.std(blocks, ddof=1) / np.sqrt(_BLOCKS)
+    share = weights @ is_trans / weights.sum()
+    blocks = [part.sum() for part in np.array_split(weights * (is_trans - share), _BLOCKS)]
+    error = np.std(blocks, ddof=1) * np.sqrt(_BLOCKS) / weights.sum()
     settled = is_trans[abs(abs(angles) - 2 * np.pi / 3) > np.pi / 6]  # 30° clear of the barrier
     return {
         "trans": round(100 * float(share), 1),
@@ -107,7 +107,7 @@ def prepare(folder: Path) -> None:
     gmx(folder, "grompp -f run.mdp -c relax.gro -p all.top -o start.tpr -maxwarn 1")
 
 
-def main(folder: Path, length: float = 1000.0) -> None:
+def main(folder: Path, length: float = 900.0) -> None:
     folder.mkdir(exist_ok=True)
     if not (folder / "start.tpr").exists():
         prepare(folder)
@@ -118,7 +118,7 @@ def main(folder: Path, length: float = 1000.0) -> None:
     frames = np.array([row[30:54].split() for row in rows], float).reshape(-1, 8, 3)
     waters = (folder / "wet.gro").read_text().count("OW")
     result = {"format_version": 1, "picoseconds": length, "waters": waters}
-    result |= populations(torsions(frames))
+    result |= populations(torsions(frames), np.ones(len(frames)))
     (DATA / "explicit.json").write_text(json.dumps(result, indent=2) + "\n")
     print(result)
 
