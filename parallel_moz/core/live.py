@@ -170,11 +170,13 @@ class LiveCalculation:
         if placement.periodic:
             return placement
         if (reach := np.ptp(solute.positions, axis=0).max()) > MOST_POINTS * placement.spacing[0]:
-            raise InputError(f"the atoms of {solute.name} are {reach:.3g} Å apart: no grid holds them")
+            raise InputError(
+                f"the atoms of {solute.name} are {reach:.3g} Å apart: no grid holds them"
+            )
         box = (self.settings.buffer, self.settings.box)
         if abs(solute.net_charge) > 0.5 >= abs(self.solute.net_charge):  # an ion needs more room
             self._home = None
-            return following.refit(placement, solute, *box)
+            return following.refit(placement, solute, *box, renew=True)
         body = placement.to_grid(solute.positions)
         has_jumped = following.has_jumped(self.placement.to_grid(self.solute.positions), body)
         # The box that a jump has left is taken up again, so that a minimiser's wild trial leaves
@@ -188,7 +190,7 @@ class LiveCalculation:
             return placement
         if has_jumped and not self._home:
             self._home = self.placement, self.solute
-        return following.refit(placement, solute, *box)
+        return following.refit(placement, solute, *box, renew=True)
 
     def _leave_box(self, solute: Solute, placement: Placement) -> None:
         """Forget what belongs to the old box, and check that the new one fits in memory."""

@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from parallel_moz.core.live import LiveCalculation
+from parallel_moz.core.live import LiveCalculation, LiveStep
 from parallel_moz.core.settings import Settings
 from parallel_moz.core.solvent_choice import resolve_solvent
 from parallel_moz.readers.guard import require_extra
@@ -48,7 +48,9 @@ def solvation_force(
     `LiveCalculation`, in Å and kcal/mol. Its errors reach the caller as OpenMMException.
     """
     if not isinstance(system, openmm.System):
-        raise InputError(f"the first argument must be an OpenMM System, not {type(system).__name__}")
+        raise InputError(
+            f"the first argument must be an OpenMM System, not {type(system).__name__}"
+        )
     atoms = read_system(system, topology)
     options = Settings.of({k: v for k, v in settings.items() if k not in _NOT_SETTINGS})
     resolve_solvent(solvent, options)  # to refuse it now, and not in the first step
@@ -63,7 +65,8 @@ def solvation_force(
         raise InputError("minus_born needs a System with a generalised Born force, such as OBC2")
     if born and not minus_born:
         _log.warning("warning: the System has a generalised Born force too: see minus_born")
-    computation = Solvation(_solute_of(atoms), atoms, solvent, settings)
+    solute = _solute_of(atoms)
+    computation = Solvation(solute, shelter_of(solute, system), solvent, settings)
     if minus_born:
         computation.subtracted = _system_of(born, system)
     return computation.force()
@@ -87,6 +90,16 @@ def _solute_of(atoms: Topology) -> Solute:
         name="the System",
         combining_rule=atoms.combining_rule,
     )
+
+
+def shelter_of(solute: Solute, system: openmm.System) -> Shelter:
+    """From the System's harmonic bonds. A minimiser stretches constrained ones too."""
+    rows = [system.getConstraintParameters(i) for i in range(system.getNumConstraints())]
+    for force in system.getForces():
+        if isinstance(force, openmm.HarmonicBondForce):
+            rows += [force.getBondParameters(i)[:3] for i in range(force.getNumBonds())]
+    bonds = np.array([row[:2] for row in rows], int).reshape(-1, 2)
+    return Shelter(solute, bonds, np.array([row[2] / unit.angstrom for row in rows]))
 
 
 def _system_of(forces: list[openmm.Force], whole: openmm.System) -> openmm.System:
@@ -119,7 +132,7 @@ def energy_and_forces(context: openmm.Context, groups: int = -1) -> tuple[float,
 
 
 class Solvation:
-    """What OpenMM calls with each State. `atoms` gives the bonds of `solute`.
+    """What OpenMM calls with each State.
 
     It can be pickled, without its solution, so a System that holds it can be copied or saved.
     """
@@ -127,12 +140,12 @@ class Solvation:
     def __init__(
         self,
         solute: Solute,
-        atoms: Topology,
+        shelter: Shelter,
         solvent: Solvent | str | Path,
         settings: dict[str, Any],
     ) -> None:
         self._solute, self._solvent, self._settings = solute, solvent, settings
-        self._shelter = Shelter(solute, atoms.bonds, np.asarray(atoms.bond_lengths))
+        self._shelter = shelter
         #: A System whose energy is taken from the solvent's.
         self.subtracted: openmm.System | None = None
         self.live: LiveCalculation | None = None
@@ -171,14 +184,17 @@ class Solvation:
             raise InputError("the periodic box must be orthorhombic and keep its size: no barostat")
         return edges
 
+    def _step(self, positions: np.ndarray, edges: np.ndarray | None) -> LiveStep:
+        if self.live is None:
+            settings = self._settings | ({} if edges is None else {"box": edges})
+            self.live = LiveCalculation(self._solute.moved_to(positions), self._solvent, **settings)
+        return self.live.update(positions)
+
     def _compute(self, positions: np.ndarray, edges: np.ndarray | None) -> tuple[float, np.ndarray]:
         real = 10 * positions
         # OpenMM may wrap a bond across a periodic box, where its length means nothing.
         seen = self._shelter.seen(real) if edges is None else real
-        if self.live is None:
-            settings = self._settings | ({} if edges is None else {"box": edges})
-            self.live = LiveCalculation(self._solute.moved_to(seen), self._solvent, **settings)
-        step = self.live.update(seen)
+        step = self._step(seen, edges)
         energy = KILOJOULES_PER_KILOCALORIE * step.free_energy
         forces = 10 * KILOJOULES_PER_KILOCALORIE * np.asarray(step.forces)
         if edges is None:

@@ -131,8 +131,15 @@ def suits(placement: Placement, solute: Solute, buffer: float, box: Edges) -> bo
     )
 
 
-def refit(placement: Placement, solute: Solute, buffer: float, box: Edges) -> Placement:
-    """A new box about the solute, on the same nodes. With the edges `box` it is only moved."""
+def refit(
+    placement: Placement, solute: Solute, buffer: float, box: Edges = None, renew: bool = False
+) -> Placement:
+    """The placement itself while it suits the solute, and otherwise another box on its nodes.
+
+    With the edges `box` it is only moved. `renew` asks for a new box in any case.
+    """
+    if placement.periodic or (not renew and suits(placement, solute, buffer, box)):
+        return placement
     spacing, body = float(placement.spacing[0]), placement.to_grid(solute.positions)
     shape, corner = box_around(solute, body, spacing, buffer + _SLACK / 2, box)
     lengths = spacing * np.array(shape)

@@ -1,8 +1,8 @@
 """Charges with no Lennard-Jones core, kept inside the core of the atom that they are bonded to.
 
 A hydroxyl hydrogen has no core in most force fields, and a minimiser's trial step may pull it out
-into the solvent, where the free energy has no lower bound. So the solvent sees such a bond no longer
-than a limit that no real geometry reaches. The energy stays smooth, and the forces exact.
+into the solvent, where the free energy has no lower bound. So the solvent sees such a bond as no
+longer than a limit that no real geometry reaches. The energy stays smooth, and the forces exact.
 """
 
 from __future__ import annotations
@@ -16,12 +16,13 @@ _SMALL_CORE = 1.3  # Å: a sigma that leaves a charge as good as bare
 
 
 class Shelter:
-    """`bonds` is (count, 2), and `lengths` holds their lengths at rest in Å, or NaN."""
+    """`bonds` is (count, 2), and `lengths` holds their lengths at rest in Å."""
 
     def __init__(self, solute: Solute, bonds: np.ndarray, lengths: np.ndarray) -> None:
         is_bare = (solute.epsilon == 0) | (solute.sigma < _SMALL_CORE)
         pairs, lengths = np.r_[bonds, bonds[:, ::-1]], np.r_[lengths, lengths]
-        chosen = np.flatnonzero(is_bare[pairs[:, 0]] & ~is_bare[pairs[:, 1]] & (lengths > 0))
+        chosen = np.flatnonzero(is_bare[pairs[:, 0]] & ~is_bare[pairs[:, 1]])
+        chosen = chosen[np.argsort(lengths[chosen])]  # an angle's spring is no bond
         chosen = chosen[np.unique(pairs[chosen, 0], return_index=True)[1]]
         self._atoms, self._parents = pairs[chosen].T
         self._onsets = np.maximum(_ONSET, lengths[chosen] + 0.15)[:, None]

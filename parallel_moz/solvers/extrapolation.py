@@ -33,7 +33,7 @@ class Extrapolation:
         return len(self._points)
 
     def remember(self, point: np.ndarray, solution: np.ndarray, noise: float) -> None:
-        """Keep a solution with this residual, in place of one at the same point or else of the oldest."""
+        """Keep a solution with this residual, in place of one at that point or of the oldest."""
         if not self._points:
             self._solutions = native.aligned_zeros((self._depth, *solution.shape), solution.dtype)
         same = [i for i, old in enumerate(self._points) if abs(old - point).max() < 1e-9]

@@ -55,7 +55,9 @@ class RecycledMixing:
             used = min(self._stored, depth)
             steps = self._steps[:used]
             if has_last:
-                self._gram[slot, :used] = self._gram[:used, slot] = problem.inners(steps, steps[slot])
+                self._gram[slot, :used] = self._gram[:used, slot] = problem.inners(
+                    steps, steps[slot]
+                )
             overlaps = problem.inners(steps, step) if used else np.empty(0)
             gram = self._gram[:used, :used]
             weights = np.linalg.solve(gram + np.diag(1e-6 * np.diag(gram) + 1e-300), overlaps)

@@ -124,7 +124,10 @@ def torsion(folder: Path, length: float = 192.0) -> dict[str, Any]:
     for name in ("vacuum", "born", "solvent"):
         born = None if name == "vacuum" else app.OBC2
         system = prmtop.createSystem(
-            constraints=app.HBonds, implicitSolvent=born, hydrogenMass=3 * unit.dalton, removeCMMotion=False
+            constraints=app.HBonds,
+            implicitSolvent=born,
+            hydrogenMass=3 * unit.dalton,
+            removeCMMotion=False,
         )
         lowering = openmm.PeriodicTorsionForce()
         lowering.addTorsion(*explicit.TORSION, 3, np.pi, KJ * _LOWERING)

@@ -88,7 +88,9 @@ def populations(angles: np.ndarray, weights: np.ndarray) -> dict[str, float]:
 def gmx(folder: Path, line: str, answer: str = "") -> None:
     with (folder / "gmx.log").open("a") as log:
         command = ["gmx", "-nobackup", *line.split()]
-        subprocess.run(command, cwd=folder, input=answer, text=True, stdout=log, stderr=log, check=True)
+        subprocess.run(
+            command, cwd=folder, input=answer, text=True, stdout=log, stderr=log, check=True
+        )
 
 
 def prepare(folder: Path) -> None:
@@ -111,7 +113,9 @@ def main(folder: Path, length: float = 900.0) -> None:
     folder.mkdir(exist_ok=True)
     if not (folder / "start.tpr").exists():
         prepare(folder)
-    gmx(folder, f"convert-tpr -s start.tpr -nsteps {round((length + _SETTLING) / _STEP)} -o run.tpr")
+    gmx(
+        folder, f"convert-tpr -s start.tpr -nsteps {round((length + _SETTLING) / _STEP)} -o run.tpr"
+    )
     gmx(folder, "mdrun -nt 1 -deffnm run -cpi run.cpt -cpt 1")
     gmx(folder, f"trjconv -f run.xtc -s run.tpr -pbc mol -b {_SETTLING} -o frames.pdb", "DCE")
     rows = [row for row in (folder / "frames.pdb").read_text().splitlines() if row[:4] == "ATOM"]
