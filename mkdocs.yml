@@ -43,6 +43,7 @@ nav:
       - reference.md
       - inputs.md
       - outputs.md
+      - report.md
       - binding.md
       - conformers.md
       - solvents.md

@@ -7,7 +7,7 @@ All are imported to build the parser, so each imports NumPy and the solver only 
 OTHER = "solvents and jobs"
 GROUPS = {
     "solvation": ("solvate", "batch", "conformers", "trajectory", "bind"),
-    "maps, sites and plots of a result": ("export", "sites", "plot"),
+    "maps, sites and plots of a result": ("report", "export", "sites", "plot"),
     OTHER: ("prepare", "parameterize", "solvent", "run", "info"),
     "model fluids": ("bulk", "dispersion"),
 }
