@@ -23,6 +23,7 @@ _HOMES = {
     "parameterize": "chemistry.ligands.parameters",
     "Ligand": "chemistry.ligands.parameters",
     "read_molecule": "readers.molecules",
+    "load_potential": "readers.potential",
     "Format": "readers.registry",
     "register_format": "readers.registry",
     "load_solvent": "solvent.loading",

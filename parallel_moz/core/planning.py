@@ -20,6 +20,7 @@ from parallel_moz.readers.load import load_solute
 from parallel_moz.solute.bare_ions import spacing_for_ions
 from parallel_moz.solute.model import Solute
 from parallel_moz.solute.placement import Placement
+from parallel_moz.solute.potential_sites import without_sites
 from parallel_moz.solvent.model import Solvent
 from parallel_moz.support.errors import InputError
 from parallel_moz.support.memory import memory_limits
@@ -77,13 +78,18 @@ def plan_solvation(
     if not isinstance(solute, Solute):
         solute = load_solute(solute, periodic=options.periodic)
     _require_points(_least_edge(solute, options) / options.spacing - 1e-6)
-    placement = placement_for(solute, options)
+    atoms = without_sites(solute)
+    if atoms is not solute and options.forces:
+        raise InputError(
+            f"{solute.name} has no forces, as its electrostatic potential is that of one geometry"
+        )
+    placement = placement_for(atoms, options)
     _require_points(max(placement.shape))
     is_learned = bool(options.bridge and solvent.constants.learned)
     if is_learned:
-        spacing = spacing_for_ions(solute, options.spacing, float(placement.lengths.prod()))
+        spacing = spacing_for_ions(atoms, options.spacing, float(placement.lengths.prod()))
         if spacing < options.spacing:
-            placement = placement_for(solute, replace(options, spacing=spacing))
+            placement = placement_for(atoms, replace(options, spacing=spacing))
     cost = estimate(placement.shape, solvent.size, ranks, options, is_learned)
     # Sites away from a molecule's centre take two more fields for each way of placing them.
     posed = (one for one in solvent.species if not one.molecule.is_centred)

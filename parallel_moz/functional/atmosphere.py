@@ -198,6 +198,14 @@ class Atmosphere(CellCharge):
         slopes = exterior.gradient(self._screened_bjerrum * series, coulomb.positions)
         return coulomb.solute.charges[:, None] * slopes
 
+    def potentials(self, coulomb: Coulomb) -> np.ndarray:
+        """The outside's share of ∂βΔΩ/∂charge (atoms,), with the sheets' own charge."""
+        exterior = self.exterior
+        series = exterior.screened @ self._moments - exterior.unscreened @ self._solute_moments
+        units = np.array([exterior.of_charges(at[None], np.ones(1)) for at in coulomb.positions])
+        sheets = self._bound * self.unscreened - self._felt_at_sheets
+        return self._screened_bjerrum * units @ series + sheets
+
     def sheet_charge(self) -> np.ndarray:
         """The spectrum of the sheets' charge at the last evaluation."""
         return -self.unscreened * self.sheets

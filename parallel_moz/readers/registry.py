@@ -11,6 +11,7 @@ from typing import Any
 from parallel_moz.readers.charmm import read_charmm
 from parallel_moz.readers.charmm_files import default_files
 from parallel_moz.readers.coordinates import read_text_frames
+from parallel_moz.readers.cube import CUBE_SIGN, read_cube_frames
 from parallel_moz.readers.gromacs import read_gromacs
 from parallel_moz.readers.molecule_files import molecule_frames
 from parallel_moz.readers.prmtop import read_prmtop
@@ -126,6 +127,14 @@ _BUILT_IN = (
         (".csv", ".tsv", ".sites"),
         suffix_decides=True,
         topology=lambda r: read_table(r.path),
+    ),
+    Format(
+        "cube",
+        (".cube", ".cub"),
+        sign=CUBE_SIGN,
+        suffix_decides=True,
+        frames=lambda r: read_cube_frames(r.path),
+        alone="is a cube file: only 'moz solvate' and load_potential take its potential",
     ),
     _text("pqr", (".pqr",), None, suffix_decides=True, alone=NO_PARAMETERS),
     # Without a topology, these three are chemical structures, and get parameters of their own.

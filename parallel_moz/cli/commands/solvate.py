@@ -11,8 +11,9 @@ from dataclasses import fields, replace
 from typing import TYPE_CHECKING, Any
 
 from parallel_moz.cli.dry_run import add_dry_run_arguments, report_plan
-from parallel_moz.cli.inputs import add_input_arguments, read_input
+from parallel_moz.cli.inputs import add_input_arguments
 from parallel_moz.cli.options import add_physics_options, chosen_settings
+from parallel_moz.cli.potential import add_potential_argument, read_solute
 from parallel_moz.cli.progress import Progress
 from parallel_moz.cli.summary import add_report_arguments, report, reporting_failure
 from parallel_moz.core.settings import Settings
@@ -33,6 +34,7 @@ _NOT_RECORDED = {
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     add_input_arguments(parser)
+    add_potential_argument(parser)
     add_report_arguments(parser)
     parser.add_argument("-o", "--output", metavar="RESULT.h5", help="save the result, with fields")
     parser.add_argument("-q", "--quiet", action="store_true", help="show no progress")
@@ -65,7 +67,7 @@ def run(options: argparse.Namespace) -> None:
         from parallel_moz.parallel.team import Team
 
         team = Team.of()
-        solute = team.on_root(lambda: read_input(options))
+        solute = team.on_root(lambda: read_solute(options))
         if options.dry_run:
             report_plan(solute, options, team)
             return
