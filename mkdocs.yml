@@ -37,11 +37,13 @@ nav:
   - Getting started:
       - install.md
       - tutorial.md
+      - screening.md
       - primer.md
       - from-3d-rism.md
   - Using it:
       - reference.md
       - inputs.md
+      - ligands.md
       - outputs.md
       - report.md
       - binding.md

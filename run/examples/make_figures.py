@@ -1,6 +1,6 @@
-"""Remake the pictures and printed numbers of the README, the tutorial and outputs.md.
+"""Remake the pictures and printed numbers of the README, the tutorials and outputs.md.
 
-Run it after any change to the functional, the solvents or the defaults. Needs OpenMM.
+Run it after any change to the functional, the solvents or the defaults. Needs the ligand extra.
 """
 
 from __future__ import annotations
@@ -48,6 +48,17 @@ def tutorial() -> None:
             shutil.copy(Path(folder, name), DOCS / "images" / f"tutorial-{name}")
 
 
+def screening() -> None:
+    page = (DOCS / "screening.md").read_text()
+    with tempfile.TemporaryDirectory() as folder:
+        words = shlex.split(re.findall(r"(?m)^mpirun -n 2 moz (.*)", page)[0])
+        subprocess.check_call([sys.executable, "-m", "parallel_moz", *words], cwd=folder)
+        script = "\n".join(re.findall(r"(?ms)^```python\n(.*?)^```", page))
+        printed = subprocess.check_output([sys.executable, "-c", script], cwd=folder, text=True)
+        fill("screening.md", "table", f"```text\n{printed}```")
+        shutil.copy(Path(folder, "fragments.png"), DOCS / "images" / "screening-fragments.png")
+
+
 def first_screen() -> None:
     """Water's density in the plane of paracetamol, with the sites that lie in that plane."""
     result = solvate("example:paracetamol", spacing=0.35)
@@ -81,6 +92,7 @@ def demo() -> None:
 def main() -> None:
     demo()
     tutorial()
+    screening()
     first_screen()
     fill("outputs.md", "sites", table(solvate("example:paracetamol")))
 
