@@ -7,6 +7,7 @@ relatives, by adding the differences of their charges.
 from __future__ import annotations
 
 from collections.abc import Sequence
+from functools import cache
 from typing import Any
 
 from parallel_moz.chemistry.preparation.model import Residue
@@ -72,12 +73,18 @@ class _Draft:
         field.registerResidueTemplate(template)
 
 
+@cache
+def _default_field() -> Any:
+    """Reading it takes longer than preparing a peptide."""
+    return load_force_field([DEFAULT_FORCE_FIELD])
+
+
 class AmberTemplates:
     """`field` is the OpenMM ForceField, and `title` names its files."""
 
     def __init__(self, names: Sequence[str]) -> None:
-        names = names or [DEFAULT_FORCE_FIELD]
-        self.field, self.title = load_force_field(names), " ".join(names)
+        self.field = load_force_field(names) if names else _default_field()
+        self.title = " ".join(names) or DEFAULT_FORCE_FIELD
         self._known = known = self.field._templates
         samples = [known[name] for name in ("NALA", "DA5", "A5") if name in known]
         if not samples or not all("charge" in one.atoms[0].parameters for one in samples):

@@ -5,7 +5,7 @@ Nothing is random, so the result is the same in every run. Scores are roughly in
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -159,14 +159,29 @@ class _Search:
         return state[new]
 
 
+def _steps(shape: Shape, known: Iterable[str], wanted: Sequence[str]) -> list[_Step] | None:
+    placed, steps = [shape.index[name] for name in known], []
+    while rest := [shape.index[name] for name in wanted if shape.index[name] not in placed]:
+        if (step := _next_step(shape, placed, rest)) is None:
+            return None
+        steps.append(step)
+        placed.append(step.atom)
+    return steps
+
+
+def can_build(shape: Shape, known: Iterable[str], wanted: Sequence[str]) -> bool:
+    """Whether three of the `known` atoms are bonded in a row, to which the others can be added."""
+    return _steps(shape, known, wanted) is not None
+
+
 def build(
     shape: Shape, known: Mapping[str, np.ndarray], wanted: Sequence[str], others: Obstacles
 ) -> dict[str, np.ndarray] | None:
-    """The positions of the `wanted` atoms, or None if no three bonded atoms are `known`."""
+    """The positions of the `wanted` atoms, or None if they cannot be built."""
+    if (steps := _steps(shape, known, wanted)) is None:
+        return None
     search, new = _Search(shape, known, others), [shape.index[name] for name in wanted]
-    while rest := [atom for atom in new if atom not in search.placed]:
-        if (step := _next_step(shape, search.placed, rest)) is None:
-            return None
+    for step in steps:
         search.grow(step)
     built = dict(zip(wanted, search.best(new).round(3), strict=True))
     for name, position in built.items():

@@ -8,7 +8,7 @@ from parallel_moz.chemistry.preparation.model import Entry, Residue, distance
 from parallel_moz.chemistry.preparation.shapes import AMINO_ACIDS, NUCLEOTIDES, PHOSPHATE
 
 _RISE = 3.8  # Å along an extended chain, for each residue
-_BRIDGED = 4.2  # Å from C to N: one residue fits in such a gap, but two caps do not
+_BRIDGED = 5.0  # Å from C to N: one residue fits in such a gap, but two caps do not
 _BONDED = 1.8  # Å
 
 
@@ -26,12 +26,23 @@ def _is_break(first: Residue, second: Residue) -> bool:
     if not any(first.kind in family and second.kind in family for family in families):
         return False
     jump = second.serial - first.serial
-    return not first.has_ter or (jump > 1 and _gap(first, second) < _RISE * jump)
+    is_loop = jump > 1 and not second.is_hetero and _gap(first, second) < _RISE * jump
+    return is_loop or not first.has_ter
 
 
 class _Ends:
-    def __init__(self, entry: Entry, dropped: np.ndarray) -> None:
+    def __init__(self, residues: list[Residue], entry: Entry, dropped: np.ndarray) -> None:
         self.changes, self.unseen, self.dropped = entry.changes, entry.unseen, dropped
+        self.seen = {(one.chain, one.serial) for one in residues}
+
+    def _goes_on(self, residue: Residue, step: int) -> bool:
+        """Whether the next residue in this direction is one that the experiment did not locate."""
+        unseen = self.unseen.get(residue.chain, {})
+        beyond = [one for one in unseen if (one - residue.serial) * step > 0]
+        if not beyond or (residue.is_hetero and not residue.is_modified):
+            return False
+        between = range(residue.serial + step, min(beyond, key=lambda one: one * step), step)
+        return not any((residue.chain, one) in self.seen for one in between)
 
     def across(self, first: Residue, second: Residue) -> list[Residue]:
         """The new residues in a break."""
@@ -62,7 +73,7 @@ class _Ends:
         if step > 0 and "OXT" in residue.atoms:
             return []
         end = residue.atoms.get("C" if step > 0 else "N")
-        if any((one - residue.serial) * step > 0 for one in self.unseen.get(residue.chain, ())):
+        if self._goes_on(residue, step):
             topic = "capped ends beyond which the chain goes on unseen"
         elif end is not None and (np.linalg.norm(self.dropped - end, axis=1) < _BONDED).any():
             topic = "capped ends that were bonded to a dropped group"
@@ -88,7 +99,7 @@ def with_ends(residues: list[Residue], entry: Entry, dropped: np.ndarray) -> lis
 
     `dropped` holds the positions of the atoms that will not be in the prepared system.
     """
-    ends, result = _Ends(entry, dropped), []
+    ends, result = _Ends(residues, entry, dropped), []
     for residue, following in zip(residues, [*residues[1:], None], strict=True):
         if residue.kind in NUCLEOTIDES and not residue.before:
             ends.five_prime(residue)

@@ -87,20 +87,22 @@ def _sorted_out(entry: Entry, chains: Sequence[str]) -> tuple[list[Residue], lis
 
 
 def _without_fragments(entry: Entry, residues: list[Residue]) -> list[Residue]:
-    fragments = {one for one in residues if not can_be_built(one)}
-    if 2 * len(fragments) > len(residues):
+    kept = residues
+    while fragments := {one for one in kept if not can_be_built(one)}:
+        for residue in filter(fragments.__contains__, kept):
+            entry.changes.add("dropped residues with too few atoms to build on", residue.label)
+            if residue.before:
+                residue.before.after = None
+            if residue.after:
+                residue.after.before = None
+            entry.unseen.setdefault(residue.chain, {})[residue.serial] = residue.kind
+        kept = [one for one in kept if one not in fragments]
+    if 2 * len(kept) < len(residues) or not kept:
         raise InputError(
-            f"{entry.source} has too few atoms to prepare: {len(fragments)} of its "
+            f"{entry.source} has too few atoms to prepare: {len(residues) - len(kept)} of its "
             f"{len(residues)} residues lack a backbone, as in a trace of CA or P atoms"
         )
-    for residue in filter(fragments.__contains__, residues):
-        entry.changes.add("dropped residues with too few atoms to build on", residue.label)
-        if residue.before:
-            residue.before.after = None
-        if residue.after:
-            residue.after.before = None
-        entry.unseen.setdefault(residue.chain, {})[residue.serial] = residue.kind
-    return [one for one in residues if one not in fragments]
+    return kept
 
 
 def _obstacles(solid: list[Residue], waters: list[Residue]) -> Obstacles:

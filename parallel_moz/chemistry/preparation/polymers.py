@@ -118,7 +118,7 @@ def _follows(first: Residue, second: Residue) -> bool:
     if tail in ours and head in theirs:
         may_stretch = is_next and not first.has_ter and "OXT" not in ours
         return distance(ours[tail], theirs[head]) < (_STRETCHED if may_stretch else _LINKED)
-    if not is_next or first.has_ter or "OXT" in ours:
+    if not is_next or first.has_ter or "OXT" in ours or (first.is_hetero and second.is_hetero):
         return False
     if "CA" in ours and "CA" in theirs:
         return distance(ours["CA"], theirs["CA"]) < _NEIGHBOURING_CA

@@ -24,7 +24,8 @@ _FORMS = {
 _SITES = {"ASP": ("OD1", "OD2"), "GLU": ("OE1", "OE2"), "HIS": ("ND1", "NE2")}
 _SITES |= {"CYS": ("SG",), "LYS": ("NZ",)}
 _RING_NEIGHBOURS = {"ND1": ("CG", "CE1"), "NE2": ("CD2", "CE1")}
-_USUAL = ("ASP", "GLU", "HIS", "CYS", "LYS")
+#: PROPKA's own, for a group that it does not recognise.
+_PKAS_IN_WATER = {"ASP": 3.8, "GLU": 4.5, "HIS": 6.5, "CYS": 9.0, "LYS": 10.5}
 #: The groups that the force field has in one state only: whether that has the proton, and a name.
 _FIXED = {"TYR": (True, ""), "ARG": (True, ""), "N+": (True, "the N terminus at ")}
 _FIXED |= {"C-": (False, "the C terminus at ")}
@@ -118,7 +119,7 @@ def _named_state(residue: Residue) -> str:
     return _FORMS[residue.kind][len(hydrogens) < len(TITRATABLE[residue.kind])]
 
 
-def _state(residue: Residue, pka: float | None, ph: float, site: _Site, changes: Changes) -> str:
+def _state(residue: Residue, pka: float, ph: float, site: _Site, changes: Changes) -> str:
     if named := _named_state(residue):
         changes.add("protonated as their names say", residue.label)
         return named
@@ -130,9 +131,9 @@ def _state(residue: Residue, pka: float | None, ph: float, site: _Site, changes:
         topic = "left the ligands of metals without a proton"
         changes.add(topic, f"{residue.label} is {state} at {bound[name][1].label}")
         return state
-    state = residue.kind if pka is None else acid if pka > ph else base
-    if state not in _USUAL:
-        topic = f"changed charges by PROPKA's pKa, for pH {ph:g}"
+    state = acid if pka > ph else base
+    if state not in _PKAS_IN_WATER:
+        topic = f"changed charges by their pKa, for pH {ph:g}"
         changes.add(topic, f"{residue.label} is {state} (pKa {pka:.1f})")
     if state == "HIS":
         state = site.tautomer(residue)
@@ -149,13 +150,18 @@ def assign_states(
     for first, second in disulfides:
         changes.add("made disulfide bonds", f"{first.label} to {second.label}")
     if any(one.kind in AMINO_ACIDS for one in chains):
-        pkas = predict_pkas(chains + ligands + ions)
+        try:
+            pkas = predict_pkas(chains + ligands + ions)
+        except (ArithmeticError, AssertionError, AttributeError, LookupError, ValueError) as error:
+            changes.add(f"took every pKa in water, as PROPKA failed ({type(error).__name__})")
     bridged = {one for pair in disulfides for one in pair}
     for residue in chains:
         if residue in bridged:
             residue.state = "CYX"
         elif residue.kind in _FORMS:
-            pka = pkas.get((residue, residue.kind))
+            if pkas and (residue, residue.kind) not in pkas:
+                changes.add("took the pKa in water, as PROPKA gave none", residue.label)
+            pka = pkas.get((residue, residue.kind), _PKAS_IN_WATER[residue.kind])
             residue.state = _state(residue, pka, ph, site, changes)
         else:
             residue.state = ""
