@@ -11,6 +11,7 @@ from typing import Any
 import numpy as np
 
 from parallel_moz.chemistry.elements import guess_atomic_numbers
+from parallel_moz.readers import bonded
 from parallel_moz.readers.charmm_parameters import Parameters, last_of
 from parallel_moz.readers.guard import limit_atoms, parsing, plain_copy, truncated
 from parallel_moz.readers.structure import read_structure
@@ -118,4 +119,5 @@ def read_charmm(path: Path, parameter_files: Sequence[Path]) -> Topology:
                 system.pair_terms.own[name] = (term.radius * 2 ** (5 / 6), abs(term.epsilon))
     ends = np.sort(names[system.bonds], axis=1).tolist()
     lengths = np.array([parameters.lengths.get(tuple(pair), np.nan) for pair in ends])
-    return replace(system, bond_lengths=lengths, notes=notes)
+    mechanics = bonded.of_charmm(path, parameter_files, names.tolist())
+    return replace(system, bond_lengths=lengths, notes=notes, mechanics=mechanics)

@@ -92,6 +92,7 @@ class Extraction:
             polarizability=None if system.polarizability is None else system.polarizability[kept],
             residues=tuple(labels[i] for i in system.residues[kept].tolist() if has_residues),
             preparation=system.preparation,
+            mechanics=system.mechanics.of(kept, self._bonds) if system.mechanics else None,
         )
         checks.check_parameters(solute)
         if solute.charges.any() and not solute.epsilon.any():

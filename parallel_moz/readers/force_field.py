@@ -16,6 +16,7 @@ import numpy as np
 from parallel_moz.chemistry.hydrogens import hydrogen_directions
 from parallel_moz.chemistry.protonation import PH, Protonation
 from parallel_moz.chemistry.skeleton import Skeleton
+from parallel_moz.readers import bonded
 from parallel_moz.readers.checks import check_positions
 from parallel_moz.readers.guard import parsing
 from parallel_moz.readers.openmm_files import Structure, parse_structure, structure_of
@@ -149,6 +150,7 @@ def _merged(skeleton: Skeleton, found: Match) -> tuple[Topology, np.ndarray, np.
         objections={reason: joined(barred, False) for reason, barred in atoms.objections.items()},
         bond_lengths=np.r_[lengths, np.full(len(loose), np.nan)],
         residue_labels=skeleton.labels,
+        mechanics=replace(bonded.of_system(found.system), particles=order),
     )
     system.objections["has no parameters, as its residue was not selected"] = lacks_template
     return system, rows, sources[order]

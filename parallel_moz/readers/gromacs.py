@@ -7,13 +7,14 @@ and epsilon, and rejects most kinds of virtual site.
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
 
 from parallel_moz.chemistry.elements import guess_atomic_numbers
+from parallel_moz.readers import bonded
 from parallel_moz.readers.guard import damaged, ends_within_a_line, limit_atoms, parsing, truncated
 from parallel_moz.readers.pair_terms import WATER_TYPES, sigma_and_epsilon, water_type
 from parallel_moz.readers.preprocessor import Preprocessor
@@ -160,7 +161,7 @@ def read_gromacs(path: Path, folders: Sequence[Path] = ()) -> Topology:
         )
     limit_atoms(sum(len(molecule.atoms) * count for molecule, count in contents), path)
     with parsing(path, _KIND):
-        return _assemble(reader, contents)
+        return replace(_assemble(reader, contents), mechanics=bonded.of_gromacs(path, folders))
 
 
 def _pair_terms(reader: _Reader, kinds: np.ndarray) -> PairTerms:

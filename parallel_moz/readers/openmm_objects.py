@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from parallel_moz.chemistry.elements import guess_atomic_numbers
+from parallel_moz.readers import bonded
 from parallel_moz.readers.guard import limit_atoms
 from parallel_moz.readers.pair_terms import from_tables
 from parallel_moz.readers.prmtop import object_to_r4_terms
@@ -111,6 +112,7 @@ def read_system(system: Any, topology: Any = None) -> Topology:
     epsilon /= KILOJOULES_PER_KILOCALORIE
     atoms = Topology(names, numbers, charges, 10 * sigma, epsilon, residues, labels, bonds)
     atoms.bond_lengths = _lengths_at_rest(system, atoms.bonds)
+    atoms.mechanics = bonded.of_system(system)
     for force in _forces(system, "CustomNonbondedForce"):
         _apply_tables(atoms, force)
     return atoms

@@ -8,6 +8,7 @@ from pathlib import Path
 import numpy as np
 
 from parallel_moz.chemistry.elements import guess_atomic_numbers
+from parallel_moz.readers import bonded
 from parallel_moz.readers.guard import limit_atoms, parsing
 from parallel_moz.readers.pair_terms import from_tables, water_sites
 from parallel_moz.readers.prmtop_sections import Sections
@@ -124,6 +125,7 @@ def read_prmtop(path: Path) -> Topology:
             bond_lengths=lengths,
             residue_labels=_labels(section, residue_names),
             cells=_cells(section, pointers[27]),
+            mechanics=bonded.of_prmtop(path, text),
         )
         if "HBOND_ACOEF" in section:
             object_to_10_12_terms(system, types, section)

@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from parallel_moz.readers import bonded
 from parallel_moz.readers.guard import limit_atoms
 from parallel_moz.readers.pair_terms import WATER_TYPES, from_tables, water_type
 from parallel_moz.readers.prmtop import object_to_10_12_terms, object_to_r4_terms, square_table
@@ -82,6 +83,7 @@ def read_structure(
             else (one.name, one.idx + 1, "")
             for one in structure.residues
         ),
+        mechanics=bonded.of_structure(structure),
     )
     if not data:
         system.pair_terms = _named_pair_terms(atoms, fixes or {})

@@ -11,6 +11,7 @@ from typing import Any, NamedTuple, Self
 
 import numpy as np
 
+from parallel_moz.readers.bonded import BondedSource
 from parallel_moz.solute.unit_cell import real_cell, vectors_of
 from parallel_moz.support.text import one_line
 
@@ -118,7 +119,7 @@ class Topology:
     The rest is given where the file has it. `bond_lengths` are those at rest: NaN where
     the elements must tell, and infinite where even they cannot.
     `residue_labels` names each residue as the file does, as in "ALA 12". `cells` lists the periodic
-    cells that the topology's own record of one may stand for.
+    cells that the topology's own record of one may stand for. `mechanics` leads to the bonded terms.
     """
 
     names: np.ndarray
@@ -139,6 +140,7 @@ class Topology:
     residue_labels: Sequence[str] = ()
     cells: Sequence[np.ndarray] = ()
     preparation: dict[str, Any] = field(default_factory=dict)
+    mechanics: BondedSource | None = None
 
     def __post_init__(self) -> None:
         self.bonds = np.asarray(self.bonds, int).reshape(-1, 2)

@@ -3,11 +3,12 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
-from dataclasses import dataclass, field, replace
+from dataclasses import InitVar, dataclass, field, replace
 from typing import Any
 
 import numpy as np
 
+from parallel_moz.solute.mechanics import LazyMechanics
 from parallel_moz.support.errors import InputError
 
 COMBINING_RULES = ("lorentz-berthelot", "geometric")
@@ -21,6 +22,7 @@ class Solute:
     `polarizability` is in Å³ for each atom, or None. `residues` gives each atom's residue as
     "ALA 12", or is empty. `notes` says what the reader changed, such as water that it stripped.
     `preparation` holds a prepared entry's crystal waters, ligands and changes, as JSON would.
+    `mechanics` leads to the input's bonded terms, for `solvate_flexible`, and is never saved.
     """
 
     positions: np.ndarray
@@ -36,8 +38,11 @@ class Solute:
     residues: tuple[str, ...] = ()
     notes: tuple[str, ...] = ()
     preparation: Mapping[str, Any] = field(default_factory=dict, repr=False)
+    # Not a field, so that files and digests leave it out. `replace` still passes it on.
+    mechanics: InitVar[LazyMechanics | None] = None
 
-    def __post_init__(self) -> None:
+    def __post_init__(self, mechanics: LazyMechanics | None) -> None:
+        object.__setattr__(self, "mechanics", mechanics)
         count = np.size(self.charges)
         if count == 0:
             raise InputError(f"{self.name} has no atoms")
