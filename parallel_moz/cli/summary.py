@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import argparse
 import json
+import sys
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from typing import TYPE_CHECKING
@@ -13,6 +14,7 @@ from parallel_moz.support.units import UNITS, in_units
 
 if TYPE_CHECKING:
     from parallel_moz.core.result import Result
+    from parallel_moz.solute.model import Solute
 
 ENERGIES = {
     "free_energy": "solvation free energy",
@@ -59,6 +61,18 @@ def report(result: Result, options: argparse.Namespace) -> None:
     print(text, flush=True)
 
 
+def hint_at_flexibility(solute: Solute, options: argparse.Namespace) -> None:
+    """After a rigid solve, say if the solute's conformation may matter. Call it on one rank."""
+    from parallel_moz.solute.rotors import has_polar_rotor
+
+    if not (options.quiet or getattr(options, "periodic", False)) and has_polar_rotor(solute):
+        print(
+            f"note: {solute.name} has polar groups that can rotate, and this is one conformer: "
+            "--flexible averages over them all",
+            file=sys.stderr,
+        )
+
+
 @contextmanager
 def reporting_failure(as_json: bool, keys: Iterable[str] = ("free_energy",)) -> Iterator[None]:
     """If the block does not converge, print an object that says so and holds no number."""
@@ -81,8 +95,8 @@ def describe(result: Result, units: str = "kcal/mol") -> str:
         rows.append(("excess charge", values["excess_charge"], "e"))
     width = max(24, *(len(label) for label, _, _ in rows))
     lines = [
-        f"{solute.name} ({_count(len(solute), 'atom')}, charge {round(solute.net_charge, 2) + 0:g})"
-        f" in {solvent.name} at {solvent.temperature:g} K, model {result.model}",
+        f"{solute.name} ({counted(len(solute), 'atom')}, "
+        f"charge {round(solute.net_charge, 2) + 0:g}) in {solvent.name} at {solvent.temperature:g} K, model {result.model}",
         *(f"  {label:<{width}}{value:10.2f} {unit}" for label, value, unit in rows),
     ]
     if result.forces is not None:
@@ -91,10 +105,11 @@ def describe(result: Result, units: str = "kcal/mol") -> str:
             lines.append(f"  {index + 1:6d} {name:<6}{x:10.3f}{y:10.3f}{z:10.3f}")
     lines.append(
         f"converged in {result.evaluations} evaluations on a {' x '.join(map(str, result.grid))} "
-        f"grid: {result.seconds:.2f} s on {_count(result.ranks, 'rank')}"
+        f"grid: {result.seconds:.2f} s on {counted(result.ranks, 'rank')}"
     )
     return "\n".join(lines)
 
 
-def _count(number: int, noun: str) -> str:
+def counted(number: int, noun: str) -> str:
+    """As in "1 rank" and "2 ranks"."""
     return f"{number} {noun}{'' if number == 1 else 's'}"

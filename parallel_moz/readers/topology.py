@@ -119,7 +119,7 @@ class Topology:
     The rest is given where the file has it. `bond_lengths` are those at rest: NaN where
     the elements must tell, and infinite where even they cannot.
     `residue_labels` names each residue as the file does, as in "ALA 12". `cells` lists the periodic
-    cells that the topology's own record of one may stand for. `mechanics` leads to the bonded terms.
+    cells that the topology's own record of one may stand for. `mechanics` leads to bonded terms.
     """
 
     names: np.ndarray

@@ -1,0 +1,1 @@
+"""The conformations of a solute alone, in vacuum and in a simple continuum."""
