@@ -25,7 +25,7 @@ from parallel_moz.solvent.model import Solvent
 from parallel_moz.solvers.extrapolation import Extrapolation
 from parallel_moz.support.errors import ConvergenceError, InputError
 
-_STAGE = "live"
+_STAGE = "solvent"
 _NEAR = 1.0  # Å, over all atoms together
 
 
