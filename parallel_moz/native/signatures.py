@@ -66,6 +66,17 @@ DECLARATIONS = {
         "long moments, const int32_t *harmonic, const T *strength, long links, "
         "const int32_t *link, const T *slope, const T *density, double *out"
     ),
+    "molecule_energy": (
+        "const int64_t *counts, const int32_t *integers, const double *reals, const T *pairs, "
+        "double coupling, double softness, long frames, const double *positions, "
+        "double *energies, double *forces"
+    ),
+    "exchange_replicas": (
+        "const int64_t *counts, const int32_t *integers, const double *reals, const T *pairs, "
+        "const double *mobility, long rotors, const int32_t *rotor_table, long count, "
+        "double *states, const int32_t *partners, long kept, double kt, long seed, long cycles, "
+        "long steps, long jumps, long tuning, double *replicas, T *frames, double *solvation"
+    ),
     "slab_planes": (
         "const Slab *slab, long first, long last, Complex<T> *scratch, long forward, "
         "Complex<T> *const *boxes, T *field, const double *unused"

@@ -17,7 +17,7 @@ _ENERGIES = {
     *("free_energy", "nonpolar", "polar", "lattice_term", "convention_term", "multiplier"),
     *("solute_solvent_energy", "enthalpy", "minus_t_entropy", "raw", "pc", "pc_plus", "forces"),
     *("unpolarized", "dispersion", "hamaker", "correlation", "higher_order", "rearrangement"),
-    *("mean_free_energy", "free_energies"),
+    *("mean_free_energy", "free_energies", "standard_error", "target_error"),
 }
 
 

@@ -11,11 +11,17 @@ from dataclasses import fields, replace
 from typing import TYPE_CHECKING, Any
 
 from parallel_moz.cli.dry_run import add_dry_run_arguments, report_plan
+from parallel_moz.cli.flexible import add_flexible_arguments, flexible_keywords, solve_flexible
 from parallel_moz.cli.inputs import add_input_arguments
 from parallel_moz.cli.options import add_physics_options, chosen_settings
 from parallel_moz.cli.potential import add_potential_argument, read_solute
 from parallel_moz.cli.progress import Progress
-from parallel_moz.cli.summary import add_report_arguments, report, reporting_failure
+from parallel_moz.cli.summary import (
+    add_report_arguments,
+    hint_at_flexibility,
+    report,
+    reporting_failure,
+)
 from parallel_moz.core.settings import Settings
 from parallel_moz.support import signals
 from parallel_moz.support.errors import InputError
@@ -27,7 +33,7 @@ if TYPE_CHECKING:
 _WRITTEN = ("output", "checkpoint")
 # What a job that repeats a run leaves out: it must not overwrite or resume that run's files.
 _NOT_RECORDED = {
-    *("command", "run", "holds_signals", "json", "quiet", "dry_run", "ranks"),
+    *("command", "run", "holds_signals", "json", "quiet", "dry_run", "ranks", "conformers"),
     *(*_WRITTEN, "checkpoint_interval", *(item.name for item in fields(Settings))),
 }
 
@@ -50,6 +56,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         metavar="SECONDS",
         help="between checkpoints (default: %(default)g)",
     )
+    add_flexible_arguments(parser, conformers=True)
     add_dry_run_arguments(parser)
     add_physics_options(parser)
     parser.set_defaults(holds_signals=True)
@@ -90,6 +97,9 @@ def _solve(solute: Solute, options: argparse.Namespace, team: Team) -> None:
     from parallel_moz.workflows.solvation import solvate
 
     provenance = _prepare_output(solute, options, team) if options.output else {}
+    if flexible_keywords(options) is not None:
+        solve_flexible(solute, options, team, provenance)
+        return
     with Progress(team.rank == 0 and not options.quiet) as progress:
         result = solvate(
             solute,
@@ -106,6 +116,7 @@ def _solve(solute: Solute, options: argparse.Namespace, team: Team) -> None:
     finally:  # the numbers are good even if the disk is full
         if team.rank == 0:
             report(result, options)
+            hint_at_flexibility(solute, options)
 
 
 def _prepare_output(solute: Solute, options: argparse.Namespace, team: Team) -> dict[str, Any]:
