@@ -6,7 +6,8 @@ import math
 from collections.abc import Callable
 from typing import Any, NoReturn
 
-from pyscf import gto, lib, scf
+from pyscf import gto, lib
+from pyscf.scf import hf, uhf
 from pyscf.solvent._attach_solvent import SCFWithSolvent
 
 from parallel_moz.interop.pyscf.reaction_field import MOZ
@@ -39,6 +40,11 @@ class Solvated(SCFWithSolvent):
         vacuum = lib.view(self, kind)
         del vacuum.with_solvent
         return vacuum
+
+    def scf(self, *arguments: Any, **keywords: Any) -> float:
+        if self.mol.nelectron == 1:  # PySCF would only diagonalise the bare Hamiltonian
+            return hf.SCF.scf(self, *arguments, **keywords)
+        return super().scf(*arguments, **keywords)
 
     def get_init_guess(self, mol: Any = None, key: Any = "minao", **keywords: Any) -> Any:
         """PySCF's guess after a few cycles in vacuum, as a raw one can have any charges."""
@@ -86,7 +92,7 @@ def attach(mean_field: Any, make_solvent: Callable[[gto.Mole], MOZ]) -> Any:
         mean_field = mean_field.undo_solvent()
     if hasattr(mean_field, "cell"):
         raise InputError("solvated takes a molecule, and not a periodic cell")
-    if not isinstance(mean_field, scf.hf.RHF | scf.uhf.UHF):
+    if not isinstance(mean_field, hf.RHF | uhf.UHF):
         raise InputError(
             "solvated takes a restricted or unrestricted Hartree-Fock or Kohn-Sham object, such as "
             f"scf.RHF(mol) or dft.UKS(mol), and not a {type(mean_field).__name__}"

@@ -34,12 +34,13 @@ class MOZ(lib.StreamObject):
         lennard_jones: Any,
         settings: Mapping[str, Any],
     ) -> None:
+        self.mol: gto.Mole = mol
         self.stdout, self.verbose = mol.stdout, mol.verbose
         self.frozen = self.equilibrium_solvation = False
         self._inputs = solvent, lennard_jones, settings
         self._kinds: Any = None
         self._shells: Any = None
-        self.reset(mol)
+        self.reset()
 
     def copy(self) -> MOZ:
         """Another for the same atoms, with the same Lennard-Jones terms and a grid of its own."""
