@@ -17,6 +17,7 @@ from parallel_moz.solute.model import Solute
 from parallel_moz.solute.placement import Placement
 from parallel_moz.solvent.model import Solvent
 from parallel_moz.support.errors import ConvergenceError, InputError
+from parallel_moz.support.units import COULOMB
 
 # A self-consistent field converges to 1e-9 hartree, and needs the solvent at least as well.
 _DEFAULTS = {"precision": "double", "tol": 1e-5}
@@ -102,6 +103,12 @@ class Embedding:
         at_sites = reaction_potential(live.calculation.field, live.liquid)
         self._solved = potential.copy(), Reaction(energy, at_sites, at_sites @ self.fit.matrix)
         return self._solved[1]
+
+    def estimate(self, potential: np.ndarray) -> tuple[float, np.ndarray]:
+        """A continuum's `free_energy` and `at_probes`: a cheap guide that cannot fail."""
+        screening = COULOMB * float(self.solvent.screening(np.zeros(1))[0])
+        at_probes = screening * self.fit.conductor_charges(potential)
+        return float(at_probes @ potential / 2), at_probes
 
     @property
     def solute(self) -> Solute:

@@ -12,13 +12,15 @@ itself, and feels a reaction potential that decays outwards and has no well at a
 from __future__ import annotations
 
 from dataclasses import replace
+from functools import cached_property
 from itertools import permutations, product
 from typing import NamedTuple
 
 import numpy as np
 from scipy.integrate import lebedev_rule
-from scipy.linalg import solve_triangular
+from scipy.linalg import cho_factor, cho_solve, solve_triangular
 from scipy.spatial.distance import cdist
+from scipy.special import erf
 
 from parallel_moz.solute.model import Solute
 from parallel_moz.solute.potential_sites import SITE_NAME
@@ -36,6 +38,8 @@ _CORNERS = np.unique(
 ) / np.sqrt(2)
 # The penalties on a charge. They only settle combinations that have no potential outside.
 _ON_ATOMS, _ON_SITES = 1e-5, 1e-3
+# A conductor's charges are blurred (Å), and a probe with little area resists them.
+_BLUR, _OWN_POTENTIAL = 0.4, 0.3
 
 
 class Pulls(NamedTuple):
@@ -110,6 +114,17 @@ class EquivalentCharges:
         missed = potential - self._coulomb @ (self.matrix @ potential)
         error, size = np.average([missed**2, potential**2], axis=1, weights=self._weights) ** 0.5
         return float(error), float(size)
+
+    @cached_property
+    def _capacitance(self) -> tuple[np.ndarray, bool]:
+        """The factors of the Coulomb matrix between blurred charges at the probes."""
+        distances = np.maximum(cdist(self.probes, self.probes), 1e-9)
+        own = np.diag(_OWN_POTENTIAL / np.sqrt(self._weights))
+        return cho_factor(erf(distances / _BLUR) / distances + own)
+
+    def conductor_charges(self, potential: np.ndarray) -> np.ndarray:
+        """The charges (probes,) that the potential would induce on the surface of a conductor."""
+        return -cho_solve(self._capacitance, potential, check_finite=False)
 
     def pulls(self, potential: np.ndarray, reaction: np.ndarray, slopes: np.ndarray) -> Pulls:
         """The derivative of `reaction` · charges as the sites and probes move with their atoms.

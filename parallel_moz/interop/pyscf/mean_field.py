@@ -13,7 +13,7 @@ from pyscf.solvent._attach_solvent import SCFWithSolvent
 from parallel_moz.interop.pyscf.reaction_field import MOZ
 from parallel_moz.support.errors import InputError
 
-_GUESS = {"conv_tol": 1e-3, "conv_tol_grad": 0.1, "max_cycle": 8, "conv_check": False}
+_GUESS = {"conv_tol": 1e-3, "conv_tol_grad": 0.03, "max_cycle": 30, "conv_check": False}
 _QUIET = {"verbose": 0, "chkfile": None, "callback": None}
 
 
@@ -41,21 +41,35 @@ class Solvated(SCFWithSolvent):
         del vacuum.with_solvent
         return vacuum
 
-    def scf(self, *arguments: Any, **keywords: Any) -> float:
+    def scf(self, dm0: Any = None, **keywords: Any) -> float:
+        if dm0 is None and self.mo_coeff is not None and self.mo_energy is None:
+            dm0 = self._in_a_continuum(self.make_rdm1())
         if self.mol.nelectron == 1:  # PySCF would only diagonalise the bare Hamiltonian
-            return hf.SCF.scf(self, *arguments, **keywords)
-        return super().scf(*arguments, **keywords)
+            return hf.SCF.scf(self, dm0, **keywords)
+        return super().scf(dm0, **keywords)
 
     def get_init_guess(self, mol: Any = None, key: Any = "minao", **keywords: Any) -> Any:
-        """PySCF's guess after a few cycles in vacuum, as a raw one can have any charges."""
         dm = super().get_init_guess(mol, key, **keywords)
-        if mol not in (None, self.mol) or not isinstance(key, str) or key.startswith("chk"):
+        return self._in_a_continuum(dm) if mol in (None, self.mol) else dm
+
+    def _in_a_continuum(self, dm: Any) -> Any:
+        """A guess after a few cheap cycles.
+
+        A raw guess can have any charges, and vacuum may not bind an anion's last electron. The
+        molecular solvent would be slow to converge about either.
+        """
+        solvent = self.with_solvent
+        if solvent.frozen or self.max_cycle <= 0:
             return dm
-        vacuum = self.undo_solvent().remove_soscf().set(**_GUESS, **_QUIET, scf_summary={})
-        vacuum.diis = True
-        vacuum.kernel(dm)
-        self._eri = vacuum._eri
-        return vacuum.make_rdm1()
+        rough = self.remove_soscf().copy().set(**_GUESS, **_QUIET, scf_summary={}, diis=True)
+        rough.with_solvent = solvent
+        try:
+            with lib.temporary_env(solvent, is_guessing=True, verbose=0):
+                rough.kernel(dm)
+        finally:
+            solvent.e = solvent.v = None
+        self._eri = rough._eri
+        return rough.make_rdm1()
 
     def get_veff(self, mol: Any = None, dm: Any = None, *arguments: Any, **keywords: Any) -> Any:
         self.with_solvent.mol = self.mol

@@ -10,7 +10,7 @@ import numpy as np
 from pyscf import gto, lib
 from pyscf.data.nist import BOHR
 
-from parallel_moz.core.embedding import Embedding, Reaction
+from parallel_moz.core.embedding import Embedding
 from parallel_moz.interop.pyscf.atoms import atoms_of, real_atoms
 from parallel_moz.solute.model import Solute
 from parallel_moz.solvent.model import Solvent
@@ -24,7 +24,7 @@ class MOZ(lib.StreamObject):
     """The `with_solvent` of a solvated mean field.
 
     After a solve, `e` is the solvent's free energy in hartree, and `v` its derivative by the
-    density matrix. With `frozen`, PySCF keeps both.
+    density matrix. With `frozen`, PySCF keeps both. With `is_guessing`, they are a continuum's.
     """
 
     def __init__(
@@ -36,7 +36,7 @@ class MOZ(lib.StreamObject):
     ) -> None:
         self.mol: gto.Mole = mol
         self.stdout, self.verbose = mol.stdout, mol.verbose
-        self.frozen = self.equilibrium_solvation = False
+        self.frozen = self.equilibrium_solvation = self.is_guessing = False
         self._inputs = solvent, lennard_jones, settings
         self._kinds: Any = None
         self._shells: Any = None
@@ -128,27 +128,33 @@ class MOZ(lib.StreamObject):
         total = np.asarray(dm).real.reshape(-1, self.mol.nao, self.mol.nao).sum(axis=0)
         return (total + total.T) / 2
 
-    def _solve(self, dm: np.ndarray) -> Reaction:
+    def _potential(self, dm: np.ndarray) -> np.ndarray:
+        """At the probes, in e/Å."""
         self._follow()
         pairs = lib.pack_tril(2 * dm - np.diag(np.diag(dm)))
         potential = (self.mol.atom_charges() / self._arms()[1]).sum(axis=1)
         for part, block in self._packed():
             potential[part] -= block @ pairs
-        return self.embedding.solve(potential / BOHR)
+        return potential / BOHR
 
     def kernel(self, dm: Any) -> tuple[float, np.ndarray]:
         """Solve for this density; return the free energy and the Fock term, in hartree."""
         self.e = self.v = None
-        reaction = self._solve(self._total(dm))
-        charges = reaction.at_probes / COULOMB  # their potential inside is the solvent's
+        potential = self._potential(self._total(dm))
+        if self.is_guessing:
+            energy, at_probes = self.embedding.estimate(potential)
+        else:
+            energy, _, at_probes = self.embedding.solve(potential)
+        charges = at_probes / COULOMB  # their potential inside is the solvent's
         fock = -lib.unpack_tril(sum(charges[part] @ block for part, block in self._packed()))
-        self.e, self.v = reaction.free_energy / HARTREE, fock
+        self.e, self.v = energy / HARTREE, fock
         return self.e, self.v
 
     def grad(self, dm: Any) -> np.ndarray:
         """∂e/∂position (atoms, 3) at a fixed density matrix, in hartree/bohr."""
         mol, dm = self.mol, self._total(dm)
-        charges = self._solve(dm).at_probes / COULOMB
+        potential = self._potential(dm)
+        charges = self.embedding.solve(potential).at_probes / COULOMB
         arms, distances = self._arms()
         nuclear = (mol.atom_charges() / distances**3)[..., None] * arms
         out, slopes = np.einsum("p,pax->ax", charges, nuclear), -nuclear.sum(axis=1)
