@@ -23,7 +23,7 @@ from parallel_moz.fields.field import CORE
 from parallel_moz.functional.term import Term
 from parallel_moz.functional.weighted import WeightedTerm
 from parallel_moz.grid.grid import Grid
-from parallel_moz.grid.layout import fast_size
+from parallel_moz.grid.layout import Shape, fast_size
 from parallel_moz.parallel.team import Team
 from parallel_moz.solute.model import Solute
 from parallel_moz.solute.placement import Placement
@@ -40,6 +40,14 @@ _HIGHEST_PROBE = 100.0  # kT
 def probe_radius(solvent: Solvent) -> float:
     """R in Å, at which a probe kT (R/r)¹² shuts out the volume of one molecule of the liquid."""
     return (4 / 3 * math.pi * math.gamma(3 / 4) * solvent.density) ** (-1 / 3)
+
+
+def window_shape(calculation: Calculation, extent: float = 0.0) -> Shape:
+    """The nodes of a window for a disturbance that is `extent` (Å) wider than one molecule."""
+    grid, edge = calculation.grid, _EDGE * probe_radius(calculation.solvent) + extent
+    sizes = np.ceil(edge / grid.spacing).astype(int).tolist()
+    x, y, z = (min(fast_size(size), most) for size, most in zip(sizes, grid.shape, strict=True))
+    return x, y, z
 
 
 def weighted_fields(terms: Sequence[Term]) -> list[np.ndarray]:
@@ -69,7 +77,7 @@ class Cut:
 
     def __init__(self, grid: Grid, shape: Sequence[int], centre: np.ndarray) -> None:
         self._grid, self._shape = grid, tuple(shape)
-        corner = np.round(centre / grid.spacing).astype(int) - np.array(shape) // 2
+        self._corner = corner = np.round(centre / grid.spacing).astype(int) - np.array(shape) // 2
         #: That place, in the window.
         self.centre = centre - corner * grid.spacing
         inner, outer = [], []
@@ -78,6 +86,10 @@ class Cut:
             inner.append(np.flatnonzero((nodes >= part.start) & (nodes < part.stop)))
             outer.append(nodes[inner[-1]] - part.start)
         self._inner, self._outer = (..., *np.ix_(*inner)), (..., *np.ix_(*outer))
+
+    def inner(self, nodes: np.ndarray) -> tuple[np.ndarray, ...]:
+        """The window's indices of some nodes (n, 3) of the grid."""
+        return tuple(((nodes - self._corner) % self._grid.shape).T)
 
     def take(self, field: np.ndarray) -> np.ndarray:
         """The window's part of a field, on every rank. Collective."""
@@ -142,16 +154,16 @@ class _Departure:
 class Window:
     """A window on solutions of this calculation's grid. It works on one rank, in units of kT.
 
-    `solvent` may replace the calculation's own by the same liquid at another temperature.
+    `solvent` may replace the calculation's own by the same liquid at another temperature. The
+    window suits a disturbance of one molecule's size, unless it is given a `window_shape`.
     """
 
-    def __init__(self, calculation: Calculation, solvent: Solvent | None = None) -> None:
+    def __init__(
+        self, calculation: Calculation, solvent: Solvent | None = None, shape: Shape | None = None
+    ) -> None:
         whole, self.solvent = calculation.grid, solvent or calculation.solvent
         self.radius = probe_radius(calculation.solvent)
-        sizes = np.ceil(_EDGE * self.radius / whole.spacing).astype(int).tolist()
-        x, y, z = (
-            min(fast_size(size), most) for size, most in zip(sizes, whole.shape, strict=True)
-        )
+        x, y, z = shape or window_shape(calculation)
         lengths = whole.spacing * (x, y, z)
         box = Placement((x, y, z), lengths, np.zeros(3), np.eye(3), periodic=True)
         settings = replace(calculation.settings, ensemble="grand", molecules=None, threads=1)
@@ -174,7 +186,8 @@ class Window:
                 self.grid.axes(), lengths, box.shape, whole.shape, strict=True
             )
         )
-        self._is_held = sum(arm**2 for arm in arms) > 1
+        #: Where the solvent cannot change.
+        self.is_held = sum(arm**2 for arm in arms) > 1
         self._numbers, self._rest = self.bulk.total[self.solvent.numbers], 0.0
 
     def load(self, state: State) -> None:
@@ -182,7 +195,7 @@ class Window:
         field, numbers = self._functional.field, self.solvent.numbers
         field[...] = state.total
         # A point in a core has no solvent that could change.
-        field[numbers] = self._numbers = np.where(self._is_held, 100 * CORE, field[numbers])
+        field[numbers] = self._numbers = np.where(self.is_held, 100 * CORE, field[numbers])
         for sites, penalties in zip(self._posed, state.penalties, strict=True):
             sites.penalties[...] = penalties
         self.departure.anchor(state.weighted)
