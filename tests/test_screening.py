@@ -11,6 +11,7 @@ from support import QUICK, QUICK_FLAGS, assert_refused, moz
 from parallel_moz import InputError, solvate, solvate_batch
 from parallel_moz.chemistry.ligands.molecule import smiles_of
 from parallel_moz.workflows.batch import batch_inputs
+from parallel_moz.workflows.flexible import solvate_flexible
 
 
 def rows_of(path):
@@ -115,8 +116,31 @@ def test_an_edited_molecule_is_solved_again_and_force_fields_never_mix(tmp_path)
         solvate_batch(source, table, reading={"gaff": 2}, **QUICK)
 
 
+def test_a_rigid_batch_hints_at_flexibility(tmp_path, capsys):
+    (tmp_path / "lib.smi").write_text("C methane\nCC(=O)O acid\n")
+    run("batch", tmp_path / "lib.smi", "-o", tmp_path / "out.csv", *QUICK_FLAGS)
+    assert "1 of them, such as acid" in capsys.readouterr().err
+
+
 def test_parameters_of_many_molecules_stay_in_their_folder(tmp_path):
     (tmp_path / "lib.smi").write_text("C ../a\nC[CH2] radical\nCO b\nC B\n")
     with pytest.raises(InputError, match="radical"):
         run("parameterize", tmp_path / "lib.smi", "-o", tmp_path / "amber")
     assert list(batch_inputs(tmp_path / "amber")) == ["B_", "_._a", "b"]
+
+
+def test_flexible_rows_are_seeded_and_never_mix_with_others(tmp_path):
+    source, table = tmp_path / "lib.smi", tmp_path / "out.csv"
+    source.write_text("C methane\n")
+    flags = ("-o", table, "-q", "--units", "kJ/mol", *QUICK_FLAGS)
+    run("batch", source, *flags, "--flexible", "--seed", 3)
+    row, alone = rows_of(table)["methane"], solvate_flexible("smiles:C", seed=3, **QUICK)
+    assert float(row["free_energy"]) == pytest.approx(4.184 * alone.free_energy, abs=0.01)
+    assert float(row["standard_error"]) == pytest.approx(4.184 * alone.standard_error, rel=0.05)
+    assert row["precise"] == "True" and "polar" not in row
+    assert "1 already there" in run("batch", source, *flags, "--flexible", "--seed", 3)
+    for others in ([], ["--flexible"]):
+        with pytest.raises(InputError, match="other settings"):
+            run("batch", source, *flags, *others)
+    with pytest.raises(InputError, match="thermo"):
+        run("batch", source, *flags, "--flexible", "--thermo")

@@ -19,10 +19,12 @@ from parallel_moz.functional.closures import closure_named
 from parallel_moz.io.batch_table import OK, BatchTable, settings_in
 from parallel_moz.parallel.task_queue import run_tasks
 from parallel_moz.parallel.team import Team
+from parallel_moz.readers.guard import require_extra
 from parallel_moz.readers.load import load_solute
 from parallel_moz.readers.molecule_files import Record
 from parallel_moz.readers.sources import Reading, read_ligand
 from parallel_moz.solute.model import Solute
+from parallel_moz.solute.rotors import has_polar_rotor
 from parallel_moz.solvent.loading import first_model
 from parallel_moz.solvent.model import Solvent
 from parallel_moz.solvent.storage import FIRST_MODEL, is_shipped
@@ -95,6 +97,38 @@ def _load(
     return solute, about | {"net_charge": round(solute.net_charge)}
 
 
+def _sampling(
+    flexible: bool, seed: int, target_error: float | None, options: Settings
+) -> dict[str, Any]:
+    """The keywords of `solvate_flexible`. What would fail for every solute is refused now."""
+    if not flexible:
+        if seed or target_error is not None:
+            raise InputError("a seed and a target error go with flexible=True")
+        return {}
+    require_extra("openmm", "openmm", "--flexible")
+    if options.thermo or options.periodic:
+        raise InputError("a flexible batch takes neither thermo nor periodic")
+    return {"seed": seed, "target_error": target_error}
+
+
+def _solve(
+    solute: Solute,
+    solvent: str | Path,
+    attend: Callable[[], None],
+    sampling: Mapping[str, Any],
+    settings: Mapping[str, Any],
+) -> dict[str, Any]:
+    """The summary of a solve on this rank alone, which is flexible if there is `sampling`."""
+    if sampling:
+        from parallel_moz.workflows.flexible import solvate_flexible
+
+        keywords = {"comm": Team(), "report": lambda _: attend(), **sampling, **settings}
+        return solvate_flexible(solute, solvent, **keywords).summary()
+    result = solvate(solute, solvent, comm=Team(), progress=lambda _: attend(), **settings)
+    may_flex = not settings.get("periodic") and has_polar_rotor(solute)
+    return result.summary() | {"grid": "x".join(map(str, result.grid)), "may_flex": may_flex}
+
+
 def _failure(error: Exception) -> dict[str, Any]:
     kinds = ((InputError, BAD_INPUT), (ConvergenceError, NOT_CONVERGED), (object, FAULT))
     status = next(status for kind, status in kinds if isinstance(error, kind))
@@ -113,12 +147,16 @@ def solvate_batch(
     units: str = "kcal/mol",
     smiles_column: str | None = None,
     id_column: str | None = None,
+    flexible: bool = False,
+    seed: int = 0,
+    target_error: float | None = None,
     **settings: Any,
 ) -> Counter[str]:
     """Solve each solute of `source`, and write a CSV row for it. Collective.
 
     `source` is a folder, a list of files, or a .smi, CSV, SDF or mol2 file of many molecules, in
     which `smiles_column` and `id_column` name the columns that the headings do not give away.
+    With `flexible`, each is averaged by `solvate_flexible`, with this `seed` and `target_error`.
 
     A failure is recorded and the rest go on; rows already finished are skipped. Rank 0 calls
     report(row, done, total). Returns how many rows ended with each status, or were `skipped`.
@@ -135,12 +173,13 @@ def solvate_batch(
         reading = {**(reading or {}), "periodic": options.periodic}
         choices = {key: reading.get(key, usual) for key, usual in _LIGAND_DEFAULTS.items()}
         require_units(units)
+        sampling = _sampling(flexible, seed, target_error, options)
         if team.rank == 0:
             inputs = batch_inputs(Path(source), smiles_column, id_column)
             digests = _digests(inputs, choices)
-            others = {"units": units, **reading}
+            others = {"units": units, **reading, "flexible": bool(flexible), **sampling}
             solvent, made_with = _model_for(Path(output), solvent, liquid, options, others)
-            table = BatchTable(Path(output), made_with, inputs, options.thermo, False, digests)
+            table = BatchTable(Path(output), made_with, inputs, options.thermo, flexible, digests)
     solvent = team.on_root(lambda: solvent)
     tasks = team.on_root(lambda: [item for item in inputs.items() if item[0] not in table.finished])
     counts: Counter[str] = Counter()
@@ -151,11 +190,10 @@ def solvate_batch(
         try:
             with while_waiting(attend):
                 solute, about = _load(entry, reading, choices)
-            result = solvate(solute, solvent, comm=Team(), progress=lambda _: attend(), **settings)
+            summary = _solve(solute, solvent, attend, sampling, settings)
         except Exception as error:  # one solute must not end a screen
             return about | _failure(error) | {"id": name}
-        grid = "x".join(map(str, result.grid))
-        return in_units(result.summary(), units) | about | {"id": name, "status": OK, "grid": grid}
+        return in_units(summary, units) | about | {"id": name, "status": OK}
 
     def record(row: dict[str, Any]) -> None:
         table.append(row | {"input_digest": digests.get(row["id"])})

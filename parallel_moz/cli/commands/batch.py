@@ -9,6 +9,7 @@ import argparse
 import sys
 from typing import Any
 
+from parallel_moz.cli.flexible import add_flexible_arguments, flexible_keywords
 from parallel_moz.cli.inputs import add_reading_arguments, reading_keywords
 from parallel_moz.cli.ligand_options import add_column_arguments
 from parallel_moz.cli.options import add_physics_options, chosen_settings
@@ -28,11 +29,13 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add_column_arguments(parser)
     add_units_argument(parser)
     add_reading_arguments(parser)
+    add_flexible_arguments(parser)
     add_physics_options(parser)
 
 
 def _show(row: dict[str, Any], done: int, total: int) -> None:
-    outcome = row.get("message") or f"{row['free_energy']:.2f} {row['units']}"
+    error = f" ± {row['standard_error']:.2f}" if "standard_error" in row else ""
+    outcome = row.get("message") or f"{row['free_energy']:.2f}{error} {row['units']}"
     print(f"[{done}/{total}] {row['id']}: {outcome}", file=sys.stderr, flush=True)
 
 
@@ -40,13 +43,26 @@ def run(options: argparse.Namespace) -> None:
     from parallel_moz.parallel.team import Team
     from parallel_moz.workflows.batch import BAD_INPUT, FAULT, NOT_CONVERGED, OK, solvate_batch
 
-    team, report = Team.of(), None if options.quiet else _show
-    keywords: dict[str, Any] = {"report": report, "units": options.units}
+    team, may_flex = Team.of(), []
+
+    def report(row: dict[str, Any], done: int, total: int) -> None:
+        _show(row, done, total)
+        may_flex.extend([row["id"]] * row.get("may_flex", False))
+
+    keywords: dict[str, Any] = {"report": None if options.quiet else report, "units": options.units}
     keywords |= {"reading": reading_keywords(options), **chosen_settings(options)}
     keywords |= {"smiles_column": options.smiles_column, "id_column": options.id_column}
+    if (sampling := flexible_keywords(options)) is not None:
+        keywords |= {"flexible": True, **sampling}
     counts = solvate_batch(options.source, options.output, options.solvent, comm=team, **keywords)
     if team.rank == 0:
         print(f"{options.output}: {counts[OK]} solved, {counts['skipped']} already there")
+    if may_flex:
+        print(
+            f"note: polar groups can rotate in {len(may_flex)} of them, such as {may_flex[0]}, and "
+            "each row is for one conformer: --flexible averages over them all",
+            file=sys.stderr,
+        )
     kinds = {FAULT: MozError, NOT_CONVERGED: ConvergenceError, BAD_INPUT: InputError}
     failed = sum(counts[status] for status in kinds)
     for status, kind in kinds.items():
