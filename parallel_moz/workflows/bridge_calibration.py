@@ -71,9 +71,9 @@ def calibrate_bridge(
 ) -> Solvent:
     """The liquid with a bridge that gives its own molecule this solvation free energy (kcal/mol).
 
-    The `nonpolar` part sets the width (or ball) and the `polar` part the softening. If that would pass its
-    limit, a molecule with cores off its centre gets a `contact` term in its place; any other stops
-    at the limit, and its provenance gets a warning. The keywords go to `solvate`.
+    The `nonpolar` part sets the width, or the ball, and the `polar` part the softening. If that
+    would pass its limit, a molecule with cores off its centre gets a `contact` term in its place;
+    any other stops at the limit, and its provenance gets a warning. The keywords go to `solvate`.
     """
     if not all(math.isfinite(value) for value in (nonpolar, polar or 0.0)):
         raise InputError("the free energies for the calibration must be finite")
