@@ -30,7 +30,7 @@ def table_path(name: str) -> Path:
     return catalogue.FOLDER / "solutes" / f"{name}.csv"
 
 
-def write_table(name: str, solute: Solute) -> None:
+def write_table(name: str, solute: Solute, path: Path | None = None) -> None:
     """The solute along its principal axes and about its middle, with a whole net charge."""
     from parmed.periodic_table import Element
 
@@ -47,7 +47,8 @@ def write_table(name: str, solute: Solute) -> None:
         "{},{:.3f},{:.3f},{:.3f},{:.6f},{:.5f},{:.5f}".format(Element[number], *row)
         for number, row in zip(solute.atomic_numbers, columns, strict=True)
     ]
-    table_path(name).write_text("\n".join(["element,x,y,z,charge,sigma,epsilon", *lines, ""]))
+    text = "\n".join(["element,x,y,z,charge,sigma,epsilon", *lines, ""])
+    (path or table_path(name)).write_text(text)
 
 
 def from_leap(home: Path, commands: str, angles: list[tuple[int, int]] | None = None) -> Solute:
