@@ -32,6 +32,7 @@ from parallel_moz.support.errors import ConvergenceError, InputError
 from parallel_moz.support.text import csv_text
 from parallel_moz.support.units import in_units, require_units
 from parallel_moz.workflows.batch_sources import Entry, batch_inputs
+from parallel_moz.workflows.batch_sources import Files as Files
 from parallel_moz.workflows.solvation import FIRST_MODEL_NOTE, solvate
 
 BAD_INPUT, NOT_CONVERGED, FAULT = "bad_input", "not_converged", "error"
