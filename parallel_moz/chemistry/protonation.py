@@ -51,9 +51,7 @@ class Protonation:
         self.skeleton = skeleton = _without_dropped_substituents(skeleton, wanted)
         self._positions, self._wanted = positions, wanted
         numbers, is_there = skeleton.atomic_numbers, wanted[skeleton.residues]
-        self._metals = np.flatnonzero(
-            is_there & is_metal(numbers) & ~np.isin(numbers, WEAK_METALS)
-        )
+        self._metals = np.flatnonzero(is_there & is_metal(numbers) & ~np.isin(numbers, WEAK_METALS))
         self._acceptors = np.flatnonzero(is_there & (numbers == 8))
         self._tree = KDTree(positions[self._acceptors])
         self._remarks: dict[str, list[str]] = defaultdict(list)

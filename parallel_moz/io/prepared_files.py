@@ -36,16 +36,14 @@ def _amber(whole: PreparedSystem) -> Any:
     from parmed.openmm import load_topology
     from parmed.tools import changeRadii
 
-    structure = load_topology(whole.topology, whole.system)
-    for ligand, kept in zip(whole.ligands, whole.prepared.ligands, strict=True):
-        part = ligand.structure()
-        part.residues[0].name = kept.residue.name
-        structure += part
-    for atom, name in zip(structure.atoms, whole.atoms.names.tolist(), strict=True):
+    # Converted before the ligands join it, or ParmEd drops their 1-4 interactions.
+    parm = AmberParm.from_structure(load_topology(whole.topology, whole.system))
+    for ligand in whole.ligands:
+        parm += ligand.structure()
+    for atom, name in zip(parm.atoms, whole.atoms.names.tolist(), strict=True):
         atom.name = ascii_text(name)[:4]
-    for residue in structure.residues:
-        residue.name = ascii_text(residue.name)[:4]
-    parm = AmberParm.from_structure(structure)
+    for residue, label in zip(parm.residues, whole.atoms.labels(), strict=True):
+        residue.name = ascii_text(label.partition(" ")[0])[:4]
     changeRadii(parm, "mbondi2").execute()
     return parm
 

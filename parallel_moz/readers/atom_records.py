@@ -81,7 +81,7 @@ def choose_locations(records: Sequence[AtomRecord]) -> list[Choice]:
     residues = _alternatives(records)
     teams = list(range(len(residues)))
     while True:
-        members = defaultdict(list)
+        members: dict[int, list[AtomRecord]] = defaultdict(list)
         for team, residue in zip(teams, residues, strict=True):
             members[team] += residue.values()
         orders = {team: _order(atoms) for team, atoms in members.items()}

@@ -36,7 +36,7 @@ def _element(record: AtomRecord, is_alone: bool) -> str:
 
 def _residue(records: Sequence[AtomRecord], changes: Changes) -> Residue | None:
     first = records[0]
-    residue = Residue(*map(one_line, (first.residue, first.number, first.chain)))
+    residue = Residue(one_line(first.residue), one_line(first.number), one_line(first.chain))
     heavy = []
     for record in records:
         element = _element(record, len(records) == 1)

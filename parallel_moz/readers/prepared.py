@@ -74,7 +74,7 @@ def _requests(keep: Any) -> list[Request]:
     if isinstance(keep, Mapping):
         return [_request(name, chemistry) for name, chemistry in keep.items()]
     requests = []
-    for word in map(os.fspath, [keep] if isinstance(keep, str | os.PathLike) else keep):
+    for word in map(str, [keep] if isinstance(keep, str | os.PathLike) else keep):
         name, _, chemistry = word.partition("=")
         if os.path.isfile(word) or (not chemistry and word.lower().endswith(_MOLECULE_FILES)):
             name, chemistry = "", word
@@ -149,7 +149,7 @@ def prepare_system(
     for bond in excuse_distorted_bonds(atoms, prepared.positions):
         changes.add("left distorted bonds as they are in the entry", bond)
     charge = round(atoms.charges.sum())
-    changes.add(f"prepared for pH {ph:g} with {templates.title}: the net charge is {charge:+d}")
+    changes.add(f"prepared for pH {ph:g} with {templates.title}: the net charge is {charge}")
     atoms.notes = changes.notes()
     atoms.preparation = prepared.record | {"changes": dict(changes.topics)}
     return PreparedSystem(prepared, atoms, topology, system, ligands)

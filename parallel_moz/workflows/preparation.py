@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import os
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -26,7 +27,7 @@ def save_prepared(entry: str | Path, stem: str | Path, **reading: Any) -> tuple[
         if path.exists() and isinstance(source, Path) and os.path.samefile(path, source):
             raise InputError(f"{path} would overwrite the entry: choose another stem with -o")
         require_writable(path)
-    whole = read_prepared(source, kind, None, Reading(**{"prepare": True} | reading))
+    whole = read_prepared(source, kind, None, replace(Reading(**reading), prepare=True))
     write_prepared(whole, stem)
     atoms, labels = whole.atoms, whole.atoms.labels()
     solute = Solute(

@@ -57,12 +57,12 @@ def _skeleton(
         bonds += [(len(rows) + first, len(rows) + second) for first, second in ends]
         atoms = zip(names, molecule.GetAtoms(), molecule.GetConformer().GetPositions(), strict=True)
         rows += [(name, atom.GetAtomicNum(), at, position) for name, atom, position in atoms]
-    names, numbers, owners, positions = map(np.array, zip(*rows, strict=True))
+    all_names, numbers, owners, positions = map(np.array, zip(*rows, strict=True))
     kinds = np.array([one.kind for one in residues] + [""] * len(ligands))
     labels = [f"{_WITH_PROTON.get(one.state, one.state)} {one.number}" for one in residues]
     labels += [""] * len(ligands)
     links = np.array(bonds, int).reshape(-1, 2)
-    return Skeleton(names, numbers, owners, kinds, links, labels), positions
+    return Skeleton(all_names, numbers, owners, kinds, links, labels), positions
 
 
 def _clashes(skeleton: Skeleton, positions: np.ndarray, residues: list[Residue]) -> list[str]:

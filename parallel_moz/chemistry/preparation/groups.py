@@ -95,7 +95,8 @@ def bound_ions(
 ) -> list[Residue]:
     """The cations that two N, O or S atoms hold, or three if their charge is +1."""
     atoms = [(one, name) for one in holders for name in one.atoms]
-    tree, kept = KDTree(positions_of(holders)), []
+    tree = KDTree(positions_of(holders))
+    kept: list[Residue] = []
     for ion in sorted(ions, key=lambda one: -one.occupancy):
         (here,), charge = ion.positions, charge_of(ion)
         near = [atoms[at] for at in sorted(tree.query_ball_point(here, _COORDINATION))]

@@ -21,8 +21,8 @@ _FORMS = {
     "CYS": ("CYS", "CYM"),
     "LYS": ("LYS", "LYN"),
 }
-_SITES = {"ASP": ("OD1", "OD2"), "GLU": ("OE1", "OE2"), "HIS": ("ND1", "NE2")}
-_SITES |= {"CYS": ("SG",), "LYS": ("NZ",)}
+_SITES = {"ASP": ["OD1", "OD2"], "GLU": ["OE1", "OE2"], "HIS": ["ND1", "NE2"]}
+_SITES |= {"CYS": ["SG"], "LYS": ["NZ"]}
 _RING_NEIGHBOURS = {"ND1": ("CG", "CE1"), "NE2": ("CD2", "CE1")}
 #: PROPKA's own, for a group that it does not recognise.
 _PKAS_IN_WATER = {"ASP": 3.8, "GLU": 4.5, "HIS": 6.5, "CYS": 9.0, "LYS": 10.5}

@@ -8,7 +8,7 @@ from __future__ import annotations
 
 import argparse
 import json
-from textwrap import fill
+from textwrap import TextWrapper
 
 from parallel_moz.cli.inputs import reading_keywords
 from parallel_moz.cli.ligand_options import add_ligand_arguments
@@ -47,7 +47,6 @@ def run(options: argparse.Namespace) -> None:
         print(json.dumps(summary | changes | {"files": files}))
         return
     print(f"{solute.name} ({len(solute)} atoms, charge {charge})")
-    for note in solute.notes:
-        indents = {"initial_indent": "  ", "subsequent_indent": "    "}
-        print(fill(note, 100, break_long_words=False, break_on_hyphens=False, **indents))
+    wrapper = TextWrapper(100, "  ", "    ", break_long_words=False, break_on_hyphens=False)
+    print(*map(wrapper.fill, solute.notes), sep="\n")
     print(f"wrote {', '.join(files)}")
