@@ -1,6 +1,6 @@
 """Remake the pictures and printed numbers of the README, the tutorials and outputs.md.
 
-Run it after any change to the functional, the solvents or the defaults. Needs the ligand extra.
+Run it after any change to the functional, the solvents or the defaults. Needs every extra.
 """
 
 from __future__ import annotations
@@ -24,7 +24,6 @@ from parallel_moz.analysis.plots.slices import draw_solute, plane_axes
 from parallel_moz.analysis.sites import find_sites
 
 DOCS = Path(__file__).resolve().parents[2] / "docs"
-BLOCKS = {"solvate": "solvate", "sites": "peptide sites", "bind": "bind"}
 
 
 def fill(page: str, name: str, text: str) -> None:
@@ -35,16 +34,18 @@ def fill(page: str, name: str, text: str) -> None:
     (DOCS / page).write_text(f"{before}{marker}{text}\n{rest[rest.index('<!-- end -->') :]}")
 
 
-def tutorial() -> None:
+def tutorial(page: str, pictures: tuple[str, ...] = ()) -> None:
+    """Run a page's commands. The first of each kind fills the marker that has its name."""
+    text, filled = (DOCS / page).read_text(), set()
     with tempfile.TemporaryDirectory() as folder:
-        for line in re.findall(r"(?m)^moz (.*)", (DOCS / "tutorial.md").read_text()):
-            words = shlex.split(line)
+        for words in map(shlex.split, re.findall(r"(?m)(?<!```text\n)^moz (.*)", text)):
             command = [sys.executable, "-m", "parallel_moz", *words]
             printed = subprocess.check_output(command, cwd=folder, text=True)
-            if words[0] in BLOCKS:
+            if f"make_figures.py: {words[0]} -->" in text and words[0] not in filled:
                 printed = re.sub(r"(?m) grid: .*", " grid: ...", printed)
-                fill("tutorial.md", BLOCKS[words[0]], f"```text\n{printed}```")
-        for name in ("radial.png", "slice.png"):
+                fill(page, words[0], f"```text\n{printed}```")
+                filled.add(words[0])
+        for name in pictures:
             shutil.copy(Path(folder, name), DOCS / "images" / f"tutorial-{name}")
 
 
@@ -91,7 +92,8 @@ def demo() -> None:
 
 def main() -> None:
     demo()
-    tutorial()
+    tutorial("tutorial.md")
+    tutorial("tutorial-maps.md", ("radial.png", "slice.png"))
     screening()
     first_screen()
     fill("outputs.md", "sites", table(solvate("example:paracetamol")))
