@@ -171,7 +171,7 @@ def _couplings(engine: Engine, positions: np.ndarray, kt: float, seed: int) -> n
     pilot.start(positions)
     pilot.extend(_PILOT_CYCLES, lambda: None)
     vacuum, coupled = pilot.thinned()[1].mean(axis=0)
-    count = 1 + math.ceil(math.sqrt(max(vacuum - coupled, 1e-6) / kt) / 1.3)
+    count = 1 + math.ceil(math.sqrt(max(vacuum - coupled, 1e-6) / kt) / 1.1)
     return np.linspace(0, 1, min(count, _MOST_REAL_STATES))
 
 

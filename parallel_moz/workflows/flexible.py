@@ -33,7 +33,7 @@ Report = Callable[[str], None]
 _TARGET, _RELATIVE_TARGET, _LEAST_TARGET = 0.1, 0.01, 0.005
 _SAMPLING_SHARE = 0.45  # of the target, for the solute's own sampling
 # The limits at the default target. A smaller one raises them, by up to `_MOST_EFFORT` times.
-_MOST_CYCLES, _MOST_FRAMES, _MOST_EFFORT = 1920, 40, 25
+_MOST_CYCLES, _MOST_FRAMES, _MOST_EFFORT = 960, 40, 25
 _FIRST_FRAMES, _FIRST_FRAMES_IF_STIFF, _STIFF_SCATTER = 8, 4, 0.11
 _TOLERANCE = 5e-3  # of a frame's solve, whose free energy is then within 0.005 kcal/mol
 _MOST_CONFORMERS, _LEAST_POPULATION = 20, 0.01
