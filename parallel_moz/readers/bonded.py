@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 import warnings
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
@@ -59,7 +60,11 @@ class BondedSource:
 
 
 def _refuse(cause: str) -> Mechanics:
-    raise InputError(f"its bonded terms cannot be read ({one_line(cause)[:200]})")
+    cause = re.sub(r"<Atom (\d+); .*? \[(.*?)\]>", r"\2", one_line(cause)).strip()
+    raise InputError(
+        f"OpenMM cannot read its bonded terms ({cause[:200]}): "
+        "give the whole force field, without virtual hydrogens or tabulated terms"
+    )
 
 
 def of_prmtop(path: Path, text: str) -> BondedSource:

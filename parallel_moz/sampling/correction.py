@@ -26,7 +26,10 @@ from parallel_moz.sampling.wells import Wells
 _NOISE, _SHARE, _PRIOR_FRAMES = 0.09, 0.25, 3
 _WELL = 0.6  # the likely offset of one well, as a share of that expected scatter
 _UNKNOWN = 1e3  # kcal/mol: the prior width of the model's constant
+_DRAWS, _BOLDNESS = 24, 2.0  # pairs of plausible models, and how much their doubts are widened
 _STREAM = 1000  # of the seed's random numbers; the chains have the first few
+
+Choice = np.ndarray | slice
 
 
 class Prior(NamedTuple):
@@ -91,27 +94,50 @@ class Correction:
         return np.exp(self._log_weights(self.model))
 
     def draw(self, count: int) -> np.ndarray:
-        """The indices of frames, spread evenly over the conformers and over the model's values."""
-        weights = self.weights
+        """The indices of frames, spread evenly over the conformers and over the model's values.
+
+        They follow every model that is still plausible, and not the best one alone. A conformer
+        that the first guess wrongly dismisses is then still tried.
+        """
+        bold = self.model + _BOLDNESS * self._doubts()
+        weights = np.mean([np.exp(self._log_weights(one)) for one in bold], axis=0)
         self._drawn += count * weights
         return self._order[systematic_draw(weights[self._order], count, self._random.random())]
 
     def add(self, frames: np.ndarray, energies: np.ndarray) -> Estimate:
         """Take the solver's results for the frames last drawn."""
         self.solved, self.energies = np.r_[self.solved, frames], np.r_[self.energies, energies]
-        count = len(self.solved)
-        self.model, value = self._fit(np.ones(count, bool))
-        measured = jackknife(np.array([self._fit(rest)[1] for rest in ~np.eye(count, dtype=bool)]))
-        expected = self.scatter**2 / count
+        count, everything = len(self.solved), slice(None)
+        self.model = self._fit(everything)
+        left = [self._estimate(self._fit(rest), rest) for rest in ~np.eye(count, dtype=bool)]
+        measured, expected = jackknife(np.array(left)), self.scatter**2 / count
         variance = ((count - 1) * measured + _PRIOR_FRAMES * expected) / (count - 1 + _PRIOR_FRAMES)
+        # The solved frames cannot show how much the answer rests on the model where none lies.
+        variance += np.var([self._estimate(one, everything) for one in self.model + self._doubts()])
+        value = self._estimate(self.model, everything)
         return Estimate(value, math.sqrt(variance), self._ensemble.sampling_error(self.model))
 
-    def _fit(self, chosen: np.ndarray) -> tuple[np.ndarray, float]:
-        """The model, and μ, from some of the solved frames."""
+    def _regression(self, chosen: Choice, gaps: np.ndarray) -> np.ndarray:
+        """The most probable coefficients of the features, given these values on solved frames."""
+        design = self._features[self.solved[chosen]]
+        covariance = design @ design.T + self.scatter**2 * np.eye(len(design))
+        return design.T @ np.linalg.solve(covariance, gaps)
+
+    def _fit(self, chosen: Choice) -> np.ndarray:
+        gaps = (self.energies - self._first_guess[self.solved])[chosen]
+        return self._first_guess + self._features @ self._regression(chosen, gaps)
+
+    def _doubts(self) -> np.ndarray:
+        """Random changes of the model (draws, frames) that the solved frames still allow."""
+        prior = self._random.normal(size=(self._features.shape[1], _DRAWS))
+        noise = self._random.normal(0, self.scatter, (len(self.solved), _DRAWS))
+        known = self._regression(slice(None), self._features[self.solved] @ prior + noise)
+        half = (self._features @ (prior - known)).T
+        return np.vstack([half, -half])
+
+    def _estimate(self, model: np.ndarray, chosen: Choice) -> float:
+        """μ from a model, corrected by some of the solved frames."""
         frames, energies, kt = self.solved[chosen], self.energies[chosen], self._ensemble.kt
-        design, gaps = self._features[frames], energies - self._first_guess[frames]
-        covariance = design @ design.T + self.scatter**2 * np.eye(len(frames))
-        model = self._first_guess + self._features @ (design.T @ np.linalg.solve(covariance, gaps))
         ratios = normalised(self._log_weights(model)[frames] - np.log(self._drawn[frames]))
         rest = -kt * float(log_sum(ratios - (energies - model[frames]) / kt))
-        return model, self._ensemble.free_energy(model) + rest
+        return self._ensemble.free_energy(model) + rest

@@ -52,8 +52,6 @@ class Engine:
         self._mobility = _mobilities(count, held, bonds, mechanics)
         rows = [[*one[:2], _wells(graph, *one[:2]), *one.side] for one in graph.rotors()]
         self._jumps = np.array(rows, np.int32).reshape(-1, 3 + count)
-        #: How many bonds have barriers between conformers.
-        self.soft_bonds = len(graph.single_bonds())
 
     def __setstate__(self, state: dict) -> None:
         """A copy's tables must start on a cache line too."""
@@ -147,9 +145,17 @@ def _split_bonds(graph: Connectivity, bonds: Terms) -> tuple[Terms, Terms]:
 
 
 def _angles(graph: Connectivity, mechanics: Mechanics) -> Terms:
-    """Those about a nitrogen with three neighbours are soft, so that an amine can invert."""
+    """Some are soft: about a nitrogen, so that an amine inverts, and in a ring, so that it flips.
+
+    An atom's other angles still guard its chirality, so one with four ring bonds stays stiff.
+    """
+    pliant = {frozenset(ends) for ends in graph.single_bonds() if graph.is_in_ring(*ends)}
     atoms, constants = map(np.vstack, zip(mechanics.angles, mechanics.cosine_angles, strict=True))
-    is_soft = [graph.numbers[at] == 7 and len(graph.neighbours[at]) == 3 for at in atoms[:, 1]]
+    is_soft = [
+        (graph.numbers[b] == 7 and len(graph.neighbours[b]) == 3)
+        or ({frozenset((a, b)), frozenset((b, c))} <= pliant and sum(b in at for at in pliant) < 4)
+        for a, b, c in atoms.tolist()
+    ]
     is_cosine = np.arange(len(atoms)) >= len(mechanics.angles.atoms)
     return Terms(np.column_stack([atoms, is_soft, is_cosine]), constants)
 

@@ -10,6 +10,7 @@ import math
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
@@ -23,8 +24,10 @@ from parallel_moz.support.errors import InputError
 from parallel_moz.support.units import BOLTZMANN
 
 CHAINS = 4
-_SOFTEST, _SOFT_COUPLING = 0.2, 0.5
+_SOFTEST, _SOFTEST_RING = 0.2, 0.07  # a ring has no jumps to help it
 _MOST_REAL_STATES, _MOST_SOFT_STATES = 16, 10
+# The standard deviation of the energy gap between neighbouring states, in kT.
+_STRIDE, _SOFT_STRIDE = 1.1, 1.5
 _FIRST_STEP = 0.5
 _PILOT_CYCLES, _SETTLING_CYCLES, _LEAST_CYCLES = 60, 40, 240
 _SLICE = 60  # cycles in one call to the kernel, between which a signal or a report gets through
@@ -87,21 +90,25 @@ class Ensemble:
         return math.sqrt(max(variances))
 
 
+class _Ladder(NamedTuple):
+    """The real states, and the softened ones, which branch off from the middle one of those."""
+
+    couplings: np.ndarray
+    softness: np.ndarray
+
+
 class _Chain:
     """One set of replicas, with its own stream of random numbers."""
 
-    def __init__(
-        self, engine: Engine, couplings: np.ndarray, kt: float, seed: tuple[int, int]
-    ) -> None:
-        self._engine, self._kt, self._real = engine, kt, len(couplings)
+    def __init__(self, engine: Engine, ladder: _Ladder, kt: float, seed: tuple[int, int]) -> None:
+        self._engine, self._kt, self._real = engine, kt, len(ladder.couplings)
         self._random = np.random.default_rng(seed)
-        # The softened states overlap less as the molecule's heat capacity grows.
-        soft = min(math.ceil(0.55 * math.sqrt(engine.soft_bonds)), _MOST_SOFT_STATES)
-        softness = _SOFTEST ** np.linspace(0, 1, soft + 1)[1:]
-        rows = [(one, 1.0) for one in couplings] + [(_SOFT_COUPLING, one) for one in softness]
+        rows = [(one, 1.0) for one in ladder.couplings]
+        rows += [(ladder.couplings[self._real // 2], one) for one in ladder.softness]
         self._states = np.column_stack([rows, np.full(len(rows), _FIRST_STEP)])
         self._partners = np.arange(len(rows)) - 1
         self._partners[self._real : self._real + 1] = self._real // 2
+        self.kept = self._real
         self._replicas = np.empty(0)
         self.frames: list[np.ndarray] = []
         self.energies: list[np.ndarray] = []
@@ -113,7 +120,7 @@ class _Chain:
             replicas,
             states,
             self._partners[: len(states)],
-            kept=min(self._real, len(states)),
+            kept=min(self.kept, len(states)),
             kt=self._kt,
             seed=int(self._random.integers(1 << 62)),
             cycles=cycles,
@@ -160,19 +167,37 @@ def engine_for(solute: Solute) -> Engine:
                 "it has no bonded terms: give a prmtop, top, psf or SDF file, a SMILES string, "
                 "or a PDB file with --forcefield"
             )
-        return Engine(solute, solute.mechanics.read())
+        mechanics = solute.mechanics.read()
+        if len(mechanics.screening) != len(solute):
+            raise InputError("it has other atoms than the topology that it was read from")
+        return Engine(solute, mechanics)
     except InputError as error:
         raise InputError(f"{solute.name} cannot be made flexible, as {error}") from None
 
 
-def _couplings(engine: Engine, positions: np.ndarray, kt: float, seed: int) -> np.ndarray:
-    """Enough states to overlap, from the gap between the mean energies at the two ends."""
-    pilot = _Chain(engine, np.array([0.0, 1.0]), kt, (seed, _PILOT))
+def _ladder(engine: Engine, positions: np.ndarray, kt: float, seed: int) -> _Ladder:
+    """Enough states to overlap, from a short pilot run.
+
+    Between the weights a and b of an energy u, the squared distance is (a - b)(<u>_b - <u>_a)/kT.
+    """
+    bonds = engine.graph.single_bonds()
+    softest = _SOFTEST_RING if len(bonds) > len(engine.graph.rotors()) else _SOFTEST
+    softness = np.geomspace(1, softest, 4 if bonds else 1)
+    pilot = _Chain(engine, _Ladder(np.array([0.0, 1.0]), softness[1:]), kt, (seed, _PILOT))
+    pilot.kept = 1 + len(softness)
     pilot.start(positions)
     pilot.extend(_PILOT_CYCLES, lambda: None)
-    vacuum, coupled = pilot.thinned()[1].mean(axis=0)
-    count = 1 + math.ceil(math.sqrt(max(vacuum - coupled, 1e-6) / kt) / 1.1)
-    return np.linspace(0, 1, min(count, _MOST_REAL_STATES))
+    frames, energies = pilot.thinned()
+    vacuum, coupled = energies.mean(axis=0)[:2]
+    real = 1 + math.ceil(math.sqrt(max(vacuum - coupled, 1e-6) / kt) / _STRIDE)
+    means = [engine.energies(one)[0][:, 1:].mean(axis=0).sum() for one in frames.swapaxes(0, 1)[1:]]
+    squares = np.maximum(-np.diff(softness) * np.diff(means) / kt, 0.01)
+    path = np.r_[0, np.cumsum(np.sqrt(squares))]
+    soft = min(math.ceil(path[-1] / _SOFT_STRIDE), _MOST_SOFT_STATES)
+    return _Ladder(
+        np.linspace(0, 1, min(real, _MOST_REAL_STATES)),
+        np.exp(np.interp(np.linspace(0, path[-1], soft + 1)[1:], path, np.log(softness))),
+    )
 
 
 def run_chains(
@@ -190,8 +215,8 @@ def run_chains(
     """
     kt, solute = BOLTZMANN * temperature, engine.solute
     start = team.on_root(lambda: engine.relaxed(solute.positions))
-    couplings = _couplings(engine, start, kt, seed)
-    own = {k: _Chain(engine, couplings, kt, (seed, k)) for k in range(team.rank, CHAINS, team.size)}
+    ladder = team.on_root(lambda: _ladder(engine, start, kt, seed))
+    own = {k: _Chain(engine, ladder, kt, (seed, k)) for k in range(team.rank, CHAINS, team.size)}
     for chain in own.values():
         chain.start(start)
     done, more = 0, _LEAST_CYCLES
@@ -202,7 +227,9 @@ def run_chains(
         shares = team.gather({k: chain.thinned() for k, chain in own.items()})
         parts = [shares[k % team.size][k] for k in range(CHAINS)]
         frames, energies = map(np.array, zip(*parts, strict=True))
-        found = Ensemble(solute, engine.graph, temperature, couplings, frames, energies, done)
+        found = Ensemble(
+            solute, engine.graph, temperature, ladder.couplings, frames, energies, done
+        )
         is_enough = found.sampling_error(energies) <= tolerance
         if team.on_root(lambda verdict=is_enough or done >= most_cycles: verdict):  # type: ignore[misc]
             return found
