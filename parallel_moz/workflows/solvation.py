@@ -16,6 +16,7 @@ from parallel_moz.core.calculation import Calculation, StateStore, grid_for, pla
 from parallel_moz.core.extensions import Extensions
 from parallel_moz.core.planning import Plan, plan_solvation, require_memory
 from parallel_moz.core.result import Result
+from parallel_moz.core.wetting import solve_wet_and_dry
 from parallel_moz.fields.potential import ExtraPotential
 from parallel_moz.fields.source import SourceMaker
 from parallel_moz.functional.term import TermMaker
@@ -200,12 +201,12 @@ def _solve(calculation: Calculation) -> dict[str, Any]:
         # A derivative's error is of first order in the residual, the free energy's of second.
         last = max(last / 10, min(last, 100 * calculation.grid.rounding))
     if not field.is_polar:
-        nonpolar = total = calculation.solve("uncharged", last)
+        nonpolar = total = solve_wet_and_dry(calculation, "uncharged", last)
     else:
         if settings.split:
-            nonpolar = calculation.solve("uncharged")
+            nonpolar = solve_wet_and_dry(calculation, "uncharged")
         calculation.charge()
-        total = calculation.solve("charged", last)
+        total = solve_wet_and_dry(calculation, "charged", last)
     numbers = thermodynamics.excess_numbers(calculation)
     names = [one.molecule.name for one in calculation.solvent.species]
     values = {
