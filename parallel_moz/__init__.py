@@ -32,6 +32,7 @@ _HOMES = {
     "build_solvent": "workflows.solvent_building",
     "calibrate_bridge": "workflows.bridge_calibration",
     "fit_bridge": "workflows.reference_calibration",
+    "partition": "workflows.partitioning",
     "solvate_batch": "workflows.batch",
     "load_frames": "readers.load",
     "load_complex": "readers.load",
