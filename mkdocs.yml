@@ -37,12 +37,14 @@ nav:
   - Getting started:
       - install.md
       - tutorial.md
+      - tutorial-maps.md
       - screening.md
       - primer.md
       - from-3d-rism.md
   - Using it:
       - reference.md
       - inputs.md
+      - proteins.md
       - ligands.md
       - outputs.md
       - report.md

@@ -20,6 +20,7 @@ _HOMES = {
     "Solute": "solute.model",
     "Solvent": "solvent.model",
     "load_solute": "readers.load",
+    "save_prepared": "workflows.preparation",
     "parameterize": "chemistry.ligands.parameters",
     "Ligand": "chemistry.ligands.parameters",
     "read_molecule": "readers.molecules",

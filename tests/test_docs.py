@@ -66,7 +66,8 @@ def run_command(words, is_launched):
     for path in target:
         Path(path).write_text(printed)
     if "-o" in words:
-        assert Path(words[words.index("-o") + 1]).stat().st_size > 0
+        suffix = ".prmtop" * (words[0] == "prepare")  # its output is a stem
+        assert Path(words[words.index("-o") + 1] + suffix).stat().st_size > 0
     return printed
 
 
