@@ -11,7 +11,7 @@ from parallel_moz.core.calculation import build_functional
 from parallel_moz.core.planning import plan_solvation
 from parallel_moz.functional import invariants
 from parallel_moz.functional.excess import Excess
-from parallel_moz.functional.learned import BALL_VOLUME, CROWDING, LearnedBridge
+from parallel_moz.functional.learned import BALL_VOLUME, CROWDING, GUARD, LearnedBridge
 from parallel_moz.grid.grid import Grid
 from parallel_moz.moments.harmonics import rotation_matrix
 
@@ -48,6 +48,7 @@ def test_waves_along_z_against_smoothing_and_summing_by_hand(water, seed, dtype)
     bounded = np.array(raw) / np.hypot(1, np.array(raw) / invariants.LIMITS[:, None])
     terms = np.array([bounded[list(one)].prod(axis=0) for one in invariants.monomials()])
     fixed = 8 * (1 + x) ** 2 * np.minimum(x, 0) ** 4 + CROWDING * np.maximum(count - 1, 0) ** 3
+    fixed += GUARD * np.maximum(raw[2], 0) ** 3 * raw[6]
     density = water.hnc_pressure * x**3 + water.density * (fixed + coefficients @ terms)
     allowed = 1e-4 if dtype is np.float32 else 1e-10
     assert value == pytest.approx(
@@ -91,6 +92,25 @@ def test_the_vapour_has_the_pressure_of_the_liquid(state):
             *grid.spectrum(2, liquid.size)
         )
     assert abs(energy) < 1e-3 * liquid.density * grid.volume
+
+
+@pytest.mark.parametrize(
+    "state", [{}, {"temperature": 280.0}, {"temperature": 320.0}, {"name": "spce"}]
+)
+def test_no_dense_polarised_phase_lies_below_the_liquid(state):
+    """The field about bare DNA would seed such a phase, and it would spread through the box."""
+    liquid = load_solvent(**state)
+    with Grid((4, 4, 4), (2.4,) * 3, dtype=float) as grid:
+        functional = build_functional(grid, liquid, grid.field(16), Settings())
+        energies = []
+        for along in (0.5, 1, 1.5, 2, 3, 5, 9):
+            for level in np.arange(-10, 1, 0.05):
+                reaction = grid.spectrum(16)
+                reaction[[0, 2], 0] = np.sqrt(grid.volume) * np.array([level, along])
+                energy = functional.evaluate(reaction, grid.spectrum(16))
+                if functional.excess_numbers()[0] > 0:
+                    energies.append(energy)
+    assert len(energies) > 100 and min(energies) > 0
 
 
 @given(st.integers(0, 10**6), st.floats(0.2, 0.8))

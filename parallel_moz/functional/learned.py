@@ -2,10 +2,12 @@
 
 With N the number of molecules in the ball, x₋ = min(x, 0) and (N - 1)₊ = max(N - 1, 0),
 
-    βF_b = n ∫ {A x³ + B (1 + x)² x₋⁴ + W (N - 1)₊³ + Σ coefficient · monomial} dr.
+    βF_b = n ∫ {A x³ + B (1 + x)² x₋⁴ + W (N - 1)₊³ + G u₊³ |P|² + Σ coefficient · monomial} dr.
 
 A and B are as in bridge.py. W keeps a second molecule out of a place that holds one, and so bounds
-the whole functional below. The polynomial is bounded, and vanishes in the vapour.
+the whole functional below. The polynomial is bounded, and vanishes in the vapour. No solute of
+the fit makes the wide density u much higher than the bulk's, and there the polynomial alone would
+let the liquid turn into a dense, polarised phase. G forbids that phase.
 """
 
 from __future__ import annotations
@@ -22,7 +24,7 @@ from parallel_moz.moments.harmonics import moment_indices, solid_harmonics
 from parallel_moz.solvent.model import Solvent
 from parallel_moz.support.errors import InputError
 
-CROWDING = 1500.0  # W
+CROWDING, GUARD = 1500.0, 40.0  # W and G
 BALL_VOLUME = 4 / 3 * np.pi * invariants.BALL_RADIUS**3
 
 
@@ -79,7 +81,7 @@ class LearnedBridge(WeightedTerm):
         weights, self._density = weights_of(grid, solvent), solvent.density
         super().__init__(grid, weights, len(weights))
         barrier = solvent.constants.barrier or 0.0
-        strengths = solvent.hnc_pressure, self._density * barrier, self._density * CROWDING
+        strengths = solvent.hnc_pressure, *(self._density * np.array([barrier, CROWDING, GUARD]))
         counts = self._density * BALL_VOLUME, *invariants.ONSETS
         self._fixed = np.r_[strengths, counts, invariants.LIMITS**-2]
         self.adopt(solvent.constants.learned)
