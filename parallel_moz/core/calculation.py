@@ -160,6 +160,7 @@ class Calculation:
         self.functional = build_functional(
             grid, solvent, self.field.values, settings, terms, self.field
         )
+        self.functional.atoms = len(solute)
         self.constraint = None
         if settings.ensemble == "canonical":
             self.constraint = NumberConstraint(grid, solvent, settings.molecules)
@@ -197,7 +198,7 @@ class Calculation:
     def solve(self, stage: str, tolerance: float | None = None) -> float:
         """Minimise the functional, and return the free energy in kcal/mol."""
         is_restored = self.store and self.store.restore(stage, self.grid, self.reaction)
-        if not (is_restored or self.evaluations or self.field.coulomb):
+        if not (is_restored or self.evaluations or self.grid.team.max(self.reaction[0].any())):
             self._guess_roughly(stage)
         tolerance = tolerance or self.settings.tol
         energy = self._minimise(stage, tolerance)
@@ -249,7 +250,7 @@ class Calculation:
             monitor = Monitor(functional, stage, tolerance, _ROUGH_STEPS, observe)
             minimise(monitor, self.reaction[:1])
         if self._has_dried(functional):
-            self.reaction[...] = 0
+            self.reaction[0] = 0
 
     def _minimise(self, stage: str, tolerance: float) -> float:
         def observe(step: Step, reaction: np.ndarray) -> None:

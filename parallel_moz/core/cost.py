@@ -65,7 +65,7 @@ def estimate(
     local = math.ceil(shape[0] / rows) * math.ceil(shape[1] / columns) * shape[2]
     # Where k_z is split, the ranks with small k_z hold more of the band.
     band = _BAND * (3 - 1 / columns**2) / 2
-    fields, spectra = 2, 3 + 2 * DEPTH
+    fields, spectra = 2, 6 + DEPTH
     if settings.solver == "newton":
         fields, spectra = 3, 10
     if settings.thermo:

@@ -24,10 +24,13 @@ from parallel_moz.operators.radial_kernel import RadialKernel
 from parallel_moz.solvent.model import Solvent
 
 # The Jacobian is I - CR in the bulk and I in the core; the preconditioner lies between them.
-_BULK_SHARE = 0.27
-# The residual is per molecule, counting at least this many, so that in any ordinary box the
+_BULK_SHARE = 0.12
+# The residual is per molecule, counting at least this many, so that for a small solute the
 # tolerance bounds the error of the free energy itself.
 _LEAST_MOLECULES = 1e4
+# A solute of over 50 atoms counts as this many molecules an atom. The tolerance then bounds the
+# error for each atom, and asks no more of a protein's surface than of a drug's.
+_MOLECULES_AN_ATOM = 200
 
 
 @lru_cache(maxsize=8)
@@ -55,6 +58,8 @@ class Functional:
         self.ideals = list(zip(ideals, solvent.blocks, strict=True))
         self._work, self.excess = grid.field(solvent.size), self.vectors(1)[0]
         self.crowding = 0.0
+        #: The size of the solute that makes the field, which the norm allows for.
+        self.atoms = 0
 
     def vectors(self, count: int) -> np.ndarray:
         return self.grid.spectrum(count, self.solvent.size)
@@ -62,9 +67,15 @@ class Functional:
     def inners(self, rows: np.ndarray, vector: np.ndarray) -> np.ndarray:
         return self.grid.inners(rows, vector)
 
+    def summed(self, values: np.ndarray) -> np.ndarray:
+        """The sum of each rank's values."""
+        return self.grid.team.sum(values)
+
     def norm(self, residual: np.ndarray) -> float:
         density = self.solvent.density
-        molecules = max(density * self.grid.volume, _LEAST_MOLECULES)
+        molecules = max(
+            density * self.grid.volume, _LEAST_MOLECULES, _MOLECULES_AN_ATOM * self.atoms
+        )
         return math.sqrt(density * self.grid.inner(residual, residual) / molecules)
 
     def noise(self, energy: float) -> float:

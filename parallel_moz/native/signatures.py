@@ -42,6 +42,14 @@ DECLARATIONS = {
         "long size, long rows, const double *weights, const T *matrix, double keep, "
         "const T *base, T *out"
     ),
+    "half_remember": ("long size, const T *now, T *last, uint16_t *change"),
+    "half_dots": (
+        "long size, long rows, const uint16_t *matrix, long newest, const T *x, double *out"
+    ),
+    "half_combine": (
+        "long size, long rows, const double *weights, const uint16_t *matrix, const T *base, "
+        "double share, T *out"
+    ),
     "pack": ("long count, const int64_t *runs, double first, double rest, T *buffer, T *packed"),
     "unpack": ("long count, const int64_t *runs, double first, double rest, T *buffer, T *packed"),
     "near_lennard_jones": (
@@ -132,7 +140,7 @@ def parameters_of(kernel: str, real: np.dtype) -> tuple[Parameter, ...]:
         raise TypeError(f"no compiled kernel {kernel!r} is declared in native/signatures.py")
     paired = np.result_type(real, np.complex64)
     arrays = {"T": [real, paired], "Complex<T>": [paired], "double": [np.dtype(float)]}
-    arrays |= {"int32_t": [np.dtype(np.int32)], "int64_t": [np.dtype(np.int64)]}
+    arrays |= {f"{name}_t": [np.dtype(name)] for name in ("uint16", "int32", "int64")}
     parameters = []
     for text in DECLARATIONS[kernel].split(", "):
         ((const, kind, indirect, star, _),) = _PARAMETER.findall(text)

@@ -7,12 +7,13 @@ import math
 import numpy as np
 
 from parallel_moz import native
+from parallel_moz.solvers.history import History
 from parallel_moz.solvers.monitor import Monitor
 
-MIXING = 0.35
-DEPTH = 7
+MIXING = 0.25
+DEPTH = 10
 # It has stalled after this many evaluations without this factor on the residual.
-_PATIENT, _HASTY = (30, 0.95), (10, 0.6)
+_PATIENT, _HASTY = (30, 0.95), (20, 0.7)
 # A step that climbs and multiplies the residual by this much is shortened, and so are the next
 # ones, until they have grown back. After so many such steps in a row the history is dropped.
 _OVERSHOOT, _REGROWTH, _MISSES = 2.0, 1.5, 3
@@ -26,15 +27,13 @@ def anderson(monitor: Monitor, x: np.ndarray, depth: int = DEPTH, *, hasty: bool
     solver can take over, `hasty` gives up as soon as progress is slow.
     """
     problem = monitor.problem
-    # Each slot holds a preconditioned residual, and the point that a plain step would reach.
-    steps, targets, (best,) = problem.vectors(depth), problem.vectors(depth), problem.vectors(1)
-    gram, best[...] = np.zeros((depth, depth)), x
-    stride, stored, misses, restarts, idle = 1.0, 0, 0, 0, 0
+    history, (work, best) = History(problem, depth), problem.vectors(2)
+    best[...] = x
+    stride, misses, restarts, idle = 1.0, 0, 0, 0
     least = residual_at_best = math.inf
     patience, gain = _HASTY if hasty else _PATIENT
     while restarts <= _RESTARTS and idle < patience:
-        slot = stored % depth
-        step = monitor.evaluate("anderson", x, steps[slot])
+        step = monitor.evaluate("anderson", x, work)
         if step.residual <= monitor.tolerance:
             # The iteration can also settle on a saddle, which lies above points already seen.
             if step.energy <= monitor.lowest + 0.05 + problem.noise(step.energy):
@@ -51,16 +50,14 @@ def anderson(monitor: Monitor, x: np.ndarray, depth: int = DEPTH, *, hasty: bool
             )
             stride, misses = share * stride, misses + 1
             if misses == _MISSES:
-                share, stored, misses, restarts = 0.0, 0, 0, restarts + 1
+                share, misses, restarts = 0.0, 0, restarts + 1
+                history.clear()
             native.add_scaled(x, 1 - share, best, keep=share)
             continue
-        problem.precondition(steps[slot], steps[slot])
-        native.combine([-MIXING], steps[slot, None], targets[slot], keep=1, base=x)
-        stored += 1
-        used = min(stored, depth)
-        gram[slot, :used] = gram[:used, slot] = problem.inners(steps[:used], steps[slot])
-        matrix = gram[:used, :used]
-        weights = np.linalg.solve(matrix + 1e-9 * np.diag(np.diag(matrix)), np.ones(used))
-        native.combine(stride * weights / weights.sum(), targets[:used], x, keep=1 - stride)
+        history.add_residual(work)
+        problem.precondition(work, work)
+        native.combine([-MIXING], work[None], work, keep=1, base=x)
+        history.add_target(work)
+        history.mix(x, stride)
     x[...] = best
     return False
