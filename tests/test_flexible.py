@@ -232,5 +232,6 @@ def test_bad_flags(tmp_path):
 
 
 def test_a_rigid_run_hints_at_the_flag(capsys):
-    run("solvate", "example:paracetamol", *QUICK_FLAGS, "--buffer", 4.5, "--no-split")
-    assert "--flexible" in capsys.readouterr().err
+    for name, is_hinted in {"ethanol": True, "methane": False}.items():
+        run("solvate", f"example:{name}", *QUICK_FLAGS, "--buffer", 4.5, "--no-split")
+        assert ("--flexible" in capsys.readouterr().err) == is_hinted

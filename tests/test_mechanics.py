@@ -175,7 +175,7 @@ def test_what_cannot_be_sampled_is_refused_by_name(ethanol):
 
 @pytest.mark.parametrize(
     ("name", "rotors", "is_polar"),
-    [("methane", 0, False), ("ethanol", 1, False), ("paracetamol", 3, True), ("sodium", 0, False)],
+    [("methane", 0, False), ("ethanol", 1, True), ("paracetamol", 3, True), ("sodium", 0, False)],
 )
 def test_the_bonds_that_turn(name, rotors, is_polar):
     solute = load_solute(f"example:{name}")

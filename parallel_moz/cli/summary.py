@@ -96,7 +96,8 @@ def describe(result: Result, units: str = "kcal/mol") -> str:
     width = max(24, *(len(label) for label, _, _ in rows))
     lines = [
         f"{solute.name} ({counted(len(solute), 'atom')}, "
-        f"charge {round(solute.net_charge, 2) + 0:g}) in {solvent.name} at {solvent.temperature:g} K, model {result.model}",
+        f"charge {round(solute.net_charge, 2) + 0:g}) "
+        f"in {solvent.name} at {solvent.temperature:g} K, model {result.model}",
         *(f"  {label:<{width}}{value:10.2f} {unit}" for label, value, unit in rows),
     ]
     if result.forces is not None:

@@ -128,11 +128,8 @@ def _from_xml(text: str) -> Any:
 
 def of_structure(structure: Any) -> BondedSource:
     """A ParmEd Structure."""
-    return BondedSource(_from_xml, structure, _structure_as_xml)
+    return BondedSource(_from_structure, structure)
 
 
-def _structure_as_xml(structure: Any) -> str:
-    require_extra("openmm", "openmm", "--flexible")
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore")
-        return _as_xml(structure.createSystem(**_UNCONSTRAINED))
+def _from_structure(structure: Any) -> Any:
+    return structure.createSystem(**_UNCONSTRAINED)

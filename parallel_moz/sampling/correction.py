@@ -111,7 +111,8 @@ class Correction:
         self.model = self._fit(everything)
         left = [self._estimate(self._fit(rest), rest) for rest in ~np.eye(count, dtype=bool)]
         measured, expected = jackknife(np.array(left)), self.scatter**2 / count
-        variance = ((count - 1) * measured + _PRIOR_FRAMES * expected) / (count - 1 + _PRIOR_FRAMES)
+        freedom = count - 1 + _PRIOR_FRAMES  # of Student's distribution, whose variance this is
+        variance = ((count - 1) * measured + _PRIOR_FRAMES * expected) / (freedom - 2)
         # The solved frames cannot show how much the answer rests on the model where none lies.
         variance += np.var([self._estimate(one, everything) for one in self.model + self._doubts()])
         value = self._estimate(self.model, everything)

@@ -115,18 +115,11 @@ class Connectivity:
 
 
 def has_polar_rotor(solute: Solute) -> bool:
-    """Whether turning a bond can move a polar atom, or its hydrogen, relative to another."""
+    """Whether it has a group with nitrogen, oxygen or sulfur that can turn about a bond."""
     if solute.mechanics is None:
         return False
     if molecules_of(len(solute), solute.mechanics.bonds).any():  # only one molecule can flex
         return False
     graph = Connectivity(solute, solute.mechanics.bonds)
     is_polar = np.isin(solute.atomic_numbers, _POLAR)
-    for atom in np.flatnonzero(solute.atomic_numbers == 1):
-        is_polar[atom] = is_polar[graph.neighbours[atom]].any()
-    for rotor in graph.rotors():
-        moving = is_polar.copy()
-        moving[[rotor.start, rotor.end]] = False
-        if moving[rotor.side].any() and moving[~rotor.side].any():
-            return True
-    return False
+    return any(is_polar[one.start] or is_polar[one.side].any() for one in graph.rotors())

@@ -45,8 +45,9 @@ def compute(row: dict[str, Any], seed: int, ensembles: Path | None) -> dict[str,
 def print_errors(rows: list[dict[str, Any]], runs: list[dict[str, Any]]) -> None:
     known = [float(row.get("md") or row["water"]) for row in rows]
     error = np.array([run["free_energy"] for run in runs]) - known
+    rms = np.sqrt(np.mean(error**2))
     print(
-        f"{len(rows)} molecules: MAE {abs(error).mean():.3f}, RMSE {np.sqrt(np.mean(error**2)):.3f}, "
+        f"{len(rows)} molecules: MAE {abs(error).mean():.3f}, RMSE {rms:.3f}, "
         f"mean error {error.mean():+.3f}; {sum(run['precise'] for run in runs)} reached the target"
     )
     worst = np.argsort(-abs(error))[:6]
