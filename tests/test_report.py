@@ -194,7 +194,7 @@ def test_the_command_limits_the_view_to_a_region(tmp_path):
     text = (tmp_path / "a.html").read_text("utf-8")
     assert f"{4.184 * result.free_energy:.2f} kJ/mol" in text and "Nonpolar" not in text
     assert text.count("<tr data-site") == 1 and "BSD-3-Clause" in text
-    assert "There are no peaks" in run("report", file, "--threshold", 50)
+    assert "0 sites of water" in run("report", file, "--threshold", 50)
     for flags, words in (
         (("-o", tmp_path / "a.pdf"), "end it in .html"),
         (("-o", tmp_path / "no" / "a.html"), "no folder"),

@@ -133,9 +133,9 @@ def make_view(
         sites, around = easiest_first(sites), np.array(around, float, ndmin=2)
     molecule = result.solvent.species[species_index(result.solvent, species)].molecule
     density = _density(result, species, around, within)
-    scope = f"The {len(sites)} highest" if len(sites) == count else f"All {len(sites)}"
-    scope = scope if sites else "There are no"
-    scope += f" peaks of the density of {molecule.name} above {threshold:g} times the bulk's"
-    scope += "." if around is None else f", within {within:g} Å of the chosen region."
+    scope = f"{len(sites)} site{'s' * (len(sites) != 1)} of {molecule.name}, from "
+    scope += "only the highest" if len(sites) == count else "all"
+    scope += f" peaks above {threshold:g} times the bulk density"
+    scope += "." if around is None else f" within {within:g} Å of the region."
     level = round(level, 1) if level else _first_level(density, len(sites))
     return View(result, molecule, sites, density, level, scope, around is not None)
