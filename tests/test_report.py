@@ -145,6 +145,15 @@ def test_a_row_and_its_molecule_choose_each_other(page, view):
     assert not page.locator("tr[aria-current]").count()
 
 
+def test_the_cartoon_gets_each_backbone_atom_in_its_place(page):
+    peptide = load_solute("example:peptide")
+    script = "(solute) => $3Dmol.Parsers.pdb(chainText(solute, [1, 2, 3]), {})[0]"
+    script += ".filter((a) => a.atom === 'CA').map((a) => [a.x + 1, a.y + 2, a.z + 3, a.resi])"
+    found = np.array(page.evaluate(script, solute_structure(peptide)))
+    expected = peptide.positions[np.array(peptide.names) == "CA"]
+    assert found[:, :3] == pytest.approx(expected, abs=2e-3) and set(np.diff(found[:, 3])) == {1}
+
+
 def test_the_table_works_without_webgl(browser, path):
     page = browser.new_page()
     page.add_init_script(

@@ -7,6 +7,7 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
+from scipy.spatial.transform import Rotation
 
 from parallel_moz.analysis.fields import species_index
 from parallel_moz.analysis.hydration import (
@@ -26,7 +27,7 @@ COLOURS = {-2.0: (33, 82, 172), 0.0: (240, 238, 228), 1.0: (214, 47, 39)}
 _UNKNOWN = (96, 96, 96)
 #: The range of the surface's level, in multiples of the bulk density.
 LOWEST_LEVEL, HIGHEST_LEVEL = 1.2, 20.0
-_SITE_VOLUME = 1.5  # Å³ that the first surface encloses for each site
+_SITE_VOLUME = 2.5  # Å³ that the first surface encloses for each site
 _MARGIN = 1.5  # Å by which the surface may reach beyond a region
 _CARTOON_FROM = 12  # residues with a backbone
 _FEW_POINTS = 150_000  # a smaller grid is refined, for a smooth surface
@@ -62,6 +63,16 @@ class View:
         records = [{"label": one["residue"], "position": one["position"]} for one in waters]
         return records if self.molecule.name == "water" else []
 
+    def _turn(self) -> Rotation:
+        """From the input's frame to the screen's, in which a region faces the eye at +z."""
+        if not (self.is_region and self.sites):
+            return Rotation.identity()
+        centres = np.array([site.centre for site in self.sites])
+        outward = centres.mean(axis=0) - self.result.solute.positions.mean(axis=0)
+        if np.linalg.norm(outward) < 1:
+            return Rotation.identity()
+        return Rotation.align_vectors([0, 0, 1], outward)[0]
+
     def scene(self) -> dict[str, Any]:
         """Everything but the density, in the input's frame, as JSON holds it."""
         solute, shape = self.result.solute, solvent_structure(self.molecule)
@@ -79,6 +90,8 @@ class View:
                 }
                 for site in self.sites
             ],
+            "quaternion": self._turn().as_quat().tolist(),
+            "axes": self._turn().as_matrix().T.ravel().tolist(),
             "level": self.level,
             "cartoon_from": _CARTOON_FROM,
             "is_region": self.is_region and bool(self.sites),

@@ -94,9 +94,10 @@ def load_moz_view(scene, density):
         cmd.load(path, "density", zoom=0)
         cmd.set("normalize_ccp4_maps", was_normalised)
     cmd.isosurface("density_surface", "density", scene["level"])
-    cmd.color("0xa5dcb4", "density_surface")
+    cmd.color("0x74c98f", "density_surface")
     cmd.set("transparency", 0.6, "density_surface")
     cmd.bg_color("white")
+    cmd.set_view(scene["axes"] + list(cmd.get_view()[9:]))
     cmd.zoom("sites" if scene["is_region"] else "solute", 3, complete=1)
 python end
 /moz_scene, moz_density = [], []

@@ -79,7 +79,6 @@ class SceneView {
       atom.site === undefined ? onName(`${atom.group} ${atom.title}`) : onSite(atom.site)
     ));
     if (this.hasChains) this.addCartoon();
-    this.viewer.setViewStyle({ style: "outline", color: "#39414d", width: 0.025 });
   }
 
   addModel(molecules) {
@@ -117,7 +116,7 @@ class SceneView {
     };
     this.solute.setStyle({}, {}); // this makes the library build the model again
     for (const atom of this.solute.selectedAtoms({})) atom.style = styleOf(atom);
-    const ribbons = { cartoon: { color: "#cfd6cf", arrows: true, thickness: 0.25 } };
+    const ribbons = { cartoon: { color: "#d9d2c3", arrows: true, thickness: 0.25 } };
     this.cartoon?.setStyle({}, style === "cartoon" && this.chosen === null ? ribbons : {});
   }
 
@@ -125,7 +124,7 @@ class SceneView {
   setLevel(level) {
     if (this.surface) this.viewer.removeShape(this.surface);
     this.mesh = level === null ? null : levelSurface(this.density, level);
-    this.surface = this.mesh?.faceArr.length && this.viewer.addCustom({ ...this.mesh, color: "#a5dcb4", opacity: 0.5 });
+    this.surface = this.mesh?.faceArr.length && this.viewer.addCustom({ ...this.mesh, color: "#74c98f", opacity: 0.6 });
   }
 
   showLayer(name, isShown) {
@@ -165,6 +164,7 @@ class SceneView {
     this.setStyle(this.style);
     if (site === null) {
       const models = this.scene.is_region ? [this.layers.sites] : [this.solute, this.layers.sites];
+      viewer.setView([...viewer.getView().slice(0, 4), ...this.scene.quaternion]);
       viewer.zoomTo({ model: models });
       viewer.zoom(0.9);
       return;
