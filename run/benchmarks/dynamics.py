@@ -115,7 +115,7 @@ def conserve(folder: Path, length: float = 1.0) -> dict[str, Any]:
     }
 
 
-def torsion(folder: Path, length: float = 192.0) -> dict[str, Any]:
+def torsion(folder: Path, length: float = 96.0) -> dict[str, Any]:
     """The percentage of trans in vacuum, in generalised Born, and with the solvent's correction.
 
     A threefold term lowers the barriers, for more crossings, and each frame is weighted to undo it.
