@@ -9,12 +9,13 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterator
+from functools import lru_cache
 
 import numpy as np
 
 from parallel_moz import native
 from parallel_moz.fields.field import CORE
-from parallel_moz.fields.mesh import Mesh, neighbourhoods
+from parallel_moz.fields.mesh import Mesh
 from parallel_moz.fields.source import Distribution, Scene, Source
 from parallel_moz.grid.grid import Grid
 from parallel_moz.moments.harmonics import (
@@ -31,7 +32,6 @@ from parallel_moz.support.units import COULOMB
 
 _REACH = 3.8  # α r at which the real-space sum ends
 _CONTACT_SPLITTING = 0.7  # 1/Å
-_INNER = 1.2  # Å: within this of a charge B_l is held constant, as in native/near_field.cpp
 _LEAST_DISTANCE = 0.9  # Å: nearer than this to a charge, the multipole expansion has no meaning
 
 
@@ -47,6 +47,17 @@ def periodic_green(grid: Grid, splitting: float = math.inf) -> np.ndarray:
     green = 4 * np.pi * np.exp(-square / (4 * splitting**2)) / square
     green[grid.uniform] = -np.pi / splitting**2
     return green
+
+
+@lru_cache(maxsize=16)
+def _harmonic_slopes(harmonics: tuple[int, ...]) -> tuple[np.ndarray, np.ndarray]:
+    """Rows (axis, c, lm) and values: harmonic c has the slope Σ value R_lm along the axis."""
+    table = np.zeros((3, len(harmonics), max(harmonics) + 1))
+    for c, index in enumerate(harmonics):
+        if l := math.isqrt(index):
+            table[:, c, shell(l - 1)] = gradient_matrices(l)[:, index - l * l]
+    is_used = abs(table) > 1e-9
+    return np.ascontiguousarray(np.argwhere(is_used), np.int32), table[is_used]
 
 
 class Coulomb:
@@ -154,11 +165,12 @@ class Coulomb:
 
     def site_gradient(self, density: np.ndarray, charge: float, arm: np.ndarray) -> np.ndarray:
         """This rank's share (atoms, 3) of ∂/∂position ∫ density field dr, for `add_on_site`."""
-        grid, out, centres = self.grid, np.zeros_like(self.positions), self.positions - arm
-        for alpha, strength in self._site_sums:
-            for atom, points, arms in neighbourhoods(grid, centres, _REACH / alpha, density > 0):
-                out[atom] += self._near_gradient(0, strength * density[points][None], arms, alpha)
-        return charge * grid.cell_volume * self.solute.charges[:, None] * out
+        number = np.zeros(1, np.int32)
+        pulls = (
+            self._near_gradient(density[None], (number, np.array([strength * charge])), arm, alpha)
+            for alpha, strength in self._site_sums
+        )
+        return self.solute.charges[:, None] * sum(pulls)
 
     def gradient(self, moments: np.ndarray, charge: np.ndarray | float = 0.0) -> np.ndarray:
         """This rank's share (atoms, 3) of ∂/∂position ∫ F · field dr. Collective.
@@ -173,37 +185,33 @@ class Coulomb:
         )
         smooth = periodic_green(grid, self.splitting) * source + periodic_green(grid) * charge
         out = self.mesh.gradient(smooth)
-        reach = _REACH / self.splitting
+        strength = self._strength * (-1.0) ** self._degree
         for block in self._centred:
-            top = int(self._degree[block].max())
-            weights = np.zeros(((top + 1) ** 2, block.stop - block.start))
-            signed = (self._strength * (-1.0) ** self._degree)[block]
-            weights[self._harmonic[block], range(len(signed))] = grid.cell_volume * signed
-            own = moments[block]
-            for atom, points, arms in neighbourhoods(grid, self.positions, reach, own[0] > 0):
-                out[atom] += self._near_gradient(
-                    top, weights @ own[:, points[0], points[1], points[2]], arms, self.splitting
-                )
+            own = (self._harmonic[block], strength[block])
+            out += self._near_gradient(moments[block], own, 0.0, self.splitting)
         return self.solute.charges[:, None] * out
 
     def _near_gradient(
-        self, top: int, multipoles: np.ndarray, arms: np.ndarray, alpha: float
+        self,
+        densities: np.ndarray,
+        moments: tuple[np.ndarray, np.ndarray],
+        arm: np.ndarray | float,
+        splitting: float,
     ) -> np.ndarray:
-        from scipy.special import erfc
-
-        square = np.maximum((arms**2).sum(axis=0), _INNER**2)
-        is_outer = square > _INNER**2
-        harmonics, gauss = solid_harmonics(top, arms), np.exp(-(alpha**2) * square)
-        radial, out = erfc(alpha * np.sqrt(square)) / np.sqrt(square), np.zeros(3)
-        for l in range(top + 1):
-            if l:
-                products = (multipoles[shell(l)] * radial) @ harmonics[shell(l - 1)].T
-                out -= (gradient_matrices(l) * products).sum(axis=(1, 2))
-            step = (2 * alpha**2) ** (l + 1) / (alpha * math.sqrt(math.pi))
-            radial = ((2 * l + 1) * radial + step * gauss) / square
-            out += arms @ (
-                is_outer * radial * (multipoles[shell(l)] * harmonics[shell(l)]).sum(axis=0)
-            )
+        """The gradient of `_add_near`'s field summed over `densities`, for each charge as 1."""
+        grid, atoms, (harmonic, strength) = self.grid, self._charged, moments
+        links, slopes = _harmonic_slopes(tuple(harmonic.tolist()))
+        out, sums = np.zeros_like(self.positions), np.empty((len(atoms), 3))
+        native.call(
+            "near_coulomb_gradient",
+            grid.dtype,
+            *grid.patch(),
+            *(len(atoms), self.positions[atoms] - arm, splitting, _REACH / splitting),
+            *(len(harmonic), harmonic, strength.astype(grid.dtype)),
+            *(len(links), links, slopes.astype(grid.dtype)),
+            *(np.ascontiguousarray(densities, grid.dtype), sums),
+        )
+        out[atoms] = grid.cell_volume * sums
         return out
 
 

@@ -13,7 +13,7 @@ from functools import lru_cache
 import numpy as np
 
 from parallel_moz import native
-from parallel_moz.fields.mesh import Mesh, neighbourhoods
+from parallel_moz.fields.mesh import Mesh
 from parallel_moz.fields.source import Distribution, Source
 from parallel_moz.grid.grid import Grid
 from parallel_moz.solute.model import Solute
@@ -117,18 +117,21 @@ class LennardJones:
     def near_gradient(self, density: np.ndarray, arm: np.ndarray | float = 0.0) -> np.ndarray:
         """The direct part of `gradient`, for a site at `arm` from each point."""
         grid, out = self.grid, np.zeros_like(self.positions)
-        slopes = [_taylor(power).deriv() for power in _POWERS]
+        density = np.ascontiguousarray(density, grid.dtype)
         for reach, coefficients in self._classes():
             atoms = np.flatnonzero(coefficients[1])
-            centres = self.positions[atoms] - arm
-            for n, points, arms in neighbourhoods(grid, centres, reach, density > 0):
-                s = np.maximum((arms**2).sum(axis=0) / reach**2, 1e-4)
-                repulsion, dispersion = (
-                    coefficients[i, atoms[n]] * (slopes[i](1 - s) - power * s ** (-power - 1))
-                    for i, power in enumerate(_POWERS)
-                )
-                weights = density[points] * (repulsion - dispersion)
-                out[atoms[n]] += 2 * grid.cell_volume / reach**2 * (arms @ weights)
+            near = (len(atoms), self.positions[atoms] - arm, *coefficients.take(atoms, axis=1))
+            sums = np.empty((len(atoms), 3))
+            native.call(
+                "near_lennard_jones_gradient",
+                grid.dtype,
+                *grid.patch(),
+                *near,
+                reach,
+                density,
+                sums,
+            )
+            out[atoms] = grid.cell_volume * sums
         return out
 
 
