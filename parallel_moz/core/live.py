@@ -196,11 +196,12 @@ class LiveCalculation:
         """Forget what belongs to the old box, and check that the new one fits in memory."""
         self._past.clear()
         if placement.shape != self.placement.shape:
-            box = {"box": placement.lengths, "spacing": float(placement.spacing[0]), "align": False}
-            settings = replace(self.settings, **box, order=None, temperature=None, salt=0.0)
+            box = {"box": placement.lengths, "spacing": placement.spacing[0], "align": False}
+            resolved = {"order": None, "temperature": None, "salt": 0.0}  # the solvent has them
+            settings = vars(self.settings) | box | resolved
             body = solute.moved_to(placement.to_grid(solute.positions))
             with self.team.together():
-                plan = plan_solvation(body, self.solvent, self.team.size, **vars(settings))
+                plan = plan_solvation(body, self.solvent, self.team.size, **settings)
             require_memory(plan, self.team)
             self.close()
 

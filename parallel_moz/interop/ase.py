@@ -55,7 +55,8 @@ class SolvationCalculator(host.Calculator):
         initial_charges: bool = False,
         **settings: Any,
     ) -> None:
-        self._solute, self._keywords = solute, {}
+        self._solute = solute
+        self._keywords: dict[str, Any] = {}
         super().__init__(solvent=solvent, initial_charges=initial_charges, **settings)
 
     def set(self, **settings: Any) -> dict[str, Any]:

@@ -122,7 +122,8 @@ def minimise(
     # The forces' error is about six times the solver's tolerance.
     least = 1e-9 if settings.get("precision") == "double" else 2e-5
     settings = {"tol": min(max(force_tolerance / 100, least), 1e-3)} | settings
-    team, outcome = Team.of(comm), None
+    team = Team.of(comm)
+    outcome: Any = None
     with LiveCalculation(solute, solvent, comm=team, **settings) as live, team.together():
         if team.rank:
             while (positions := team.gather(None)[0]) is not None:

@@ -186,7 +186,7 @@ class Solvation:
 
     def _step(self, positions: np.ndarray, edges: np.ndarray | None) -> LiveStep:
         if self.live is None:
-            settings = self._settings | ({} if edges is None else {"box": edges})
+            settings: dict[str, Any] = self._settings | ({} if edges is None else {"box": edges})
             self.live = LiveCalculation(self._solute.moved_to(positions), self._solvent, **settings)
         return self.live.update(positions)
 

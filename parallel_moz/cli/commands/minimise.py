@@ -65,7 +65,7 @@ def run(options: argparse.Namespace) -> None:
         require_extra("openmm", "openmm", "moz minimise")
         if team.rank == 0:
             read, options.output = _read(options)
-    solute = team.gather(read and read.solute)[0]
+    solute: Any = team.gather(read and read.solute)[0]
 
     from parallel_moz.interop.minimisation import Unfinished, minimise
     from parallel_moz.io.structure_files import write_structure
