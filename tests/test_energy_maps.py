@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 from results import off_centre, run
 from scipy.spatial.distance import cdist
+from scipy.special import xlogy
 from support import QUICK
 
 from parallel_moz import InputError, load_result, load_solvent, save_solvent, solvate, solvent_map
@@ -54,6 +55,16 @@ def test_the_energy_at_a_point_is_the_density_times_the_pair_sum(ethanol):
     expected = result.moments[0].ravel()[near] * (six * (six - 1) @ (4 * epsilon))
     found = field_of(result, "solute-energy").values.ravel()[near]
     np.testing.assert_allclose(found, expected, atol=0.02 * abs(expected).max())
+
+
+def test_entropy_and_enthalpy_lie_on_the_water_and_ordering_is_g_log_g():
+    result = off_centre()
+    for name in ("enthalpy", "entropy", "ordering"):
+        values = abs(field_of(result, name).values)
+        assert values[result.moments[0] < 1e-7].max() < 1e-3 * values.max()
+    plain = solvate("example:methane", closure="hnc", spacing=0.8, buffer=5.5, order=0)
+    expected = plain.solvent.kt * xlogy(plain.moments[0], plain.moments[0] / plain.solvent.density)
+    np.testing.assert_allclose(field_of(plain, "ordering").values, expected, atol=1e-4)
 
 
 def test_a_solvent_file_gives_its_temperatures_to_a_stored_result(tmp_path):

@@ -17,7 +17,7 @@ from parallel_moz.support.errors import InputError
 if TYPE_CHECKING:
     from parallel_moz.core.result import Result
 
-ENERGY_FIELDS = ("free-energy", "solute-energy", "enthalpy", "entropy")
+ENERGY_FIELDS = ("free-energy", "solute-energy", "enthalpy", "entropy", "ordering")
 FIELDS = ("density", "hydrogen", "polarization", "charge", *ENERGY_FIELDS)
 MOST_VOXELS = 300_000_000
 
@@ -110,6 +110,8 @@ def _energy_density(result: Result, name: str) -> np.ndarray:
 
     if name == "solute-energy":
         return energy_maps.solute_energy_density(result)
+    if name == "ordering":
+        return energy_maps.ordering_density(result)
     return energy_maps.thermal_densities(result)[name].copy()
 
 

@@ -11,7 +11,7 @@ if TYPE_CHECKING:
     from parallel_moz.analysis.maps import Field
     from parallel_moz.core.result import Result
 
-ENERGY_NAMES = ("free-energy", "solute-energy", "enthalpy", "entropy")
+ENERGY_NAMES = ("free-energy", "solute-energy", "enthalpy", "entropy", "ordering")
 FIELD_NAMES = ("density", "hydrogen", "polarization", "charge", *ENERGY_NAMES)
 _SPELLINGS = {"number": "density", "oxygen": "density", "minus-t-entropy": "entropy"}
 _SPELLINGS |= dict.fromkeys(("energy", "solute-solvent-energy"), "solute-energy")
