@@ -33,7 +33,7 @@ from parallel_moz.solvers.monitor import Monitor
 
 _EDGE = 5.9  # in radii of the probe: 10.7 Å in water
 _MARGIN = 0.3  # Å between the faces and the solvent that may change
-_TOLERANCE, _EVALUATIONS = 1e-3, 400
+_TOLERANCE, _EVALUATIONS = 3e-3, 400
 _HIGHEST_PROBE = 100.0  # kT
 
 

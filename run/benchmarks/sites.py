@@ -10,6 +10,7 @@ import argparse
 import json
 import sys
 import tempfile
+from collections import defaultdict
 from pathlib import Path
 
 import numpy as np
@@ -24,38 +25,34 @@ STORED = Path(__file__).resolve().parents[1] / "simulation" / "references"
 BLUR, REACHES, _BULK = 0.5, (4.5, 6.0, 8.0), 12.0  # Å
 
 
-def print_sites() -> None:
-    solutes = json.loads((STORED / "sites.json").read_text())["solutes"]
-    bulk, rows = solutes.pop("bulk")["work"][0], []
+def _print_errors(title: str, pairs: np.ndarray) -> None:
+    errors, r = pairs[:, 0] - pairs[:, 1], np.corrcoef(pairs.T)[0, 1]
     print(
-        "| solute | free energy | simulated | with the solute | simulated |"
-        + "\n"
-        + "|---" * 5
-        + "|"
+        f"{title}: {len(errors)} sites, mean size {abs(pairs[:, 1]).mean():.2f}, "
+        f"MAE {abs(errors).mean():.2f}, mean error {errors.mean():+.2f}, r {r:.2f}"
     )
+
+
+def print_sites() -> None:
+    """A site whose simulation did not converge is shown, but is in no mean."""
+    solutes = json.loads((STORED / "sites.json").read_text())["solutes"]
+    bulk, groups = solutes.pop("bulk")["work"][0], defaultdict(list)
+    print("| solute | free energy | simulated | with the solute | simulated |\n" + "|---" * 5 + "|")
     for name, record in solutes.items():
         result = solvate(load_solute(STORED / "solutes" / f"{name}.csv"), split=False)
         found = site_energies(result, np.array(record["centres"]))
-        columns = (record[key] for key in ("work", "error", "energy", "closed"))
-        for (energy, free, *_), work, error, theirs, closed in zip(found, *columns, strict=True):
-            rows.append((free, bulk - work, energy, theirs, closed))
-            cells = f"{free:.2f} | {bulk - work:.2f} ± {error:.2f} | {energy:.1f} | {theirs:.1f}"
-            print(f"| {name}{', closed' * closed} | {cells} |", flush=True)
-    table = np.array(rows)
-    for kind, chosen in {
-        "all": table[:, 4] < 2,
-        "open": table[:, 4] == 0,
-        "closed": table[:, 4] == 1,
-    }.items():
-        for title, (ours, theirs) in {
-            "free energy": table[chosen, :2].T,
-            "energy": table[chosen, 2:4].T,
-        }.items():
-            errors, r = ours - theirs, np.corrcoef(ours, theirs)[0, 1]
+        kind = name.partition("-")[0] if name.startswith(("clump", "cavity")) else "open"
+        columns = (record[key] for key in ("work", "error", "energy"))
+        for (energy, free, *_), work, error, theirs in zip(found, *columns, strict=True):
+            simulated = "unknown" if work is None else f"{bulk - work:.2f} ± {error:.2f}"
             print(
-                f"{len(errors)} sites, {kind}, {title}: MAE {abs(errors).mean():.2f}, "
-                f"mean error {errors.mean():+.2f}, r {r:.2f}, mean size {abs(theirs).mean():.2f}"
+                f"| {name} | {free:.2f} | {simulated} | {energy:.1f} | {theirs:.1f} |", flush=True
             )
+            for group in () if work is None else (kind, "all"):
+                groups[group].append([(free, bulk - work), (energy, theirs)])
+    for group, rows in groups.items():
+        _print_errors(f"{group}, free energy", np.array(rows)[:, 0])
+        _print_errors(f"{group}, energy with the solute", np.array(rows)[:, 1])
 
 
 def print_maps(folder: Path) -> None:

@@ -90,7 +90,8 @@ def _staged_work(distances: list[np.ndarray]) -> float:
 
     pairs = pairwise(range(len(HEIGHTS)))
     work = sum(bennett(change(a, HEIGHTS[b]), change(b, HEIGHTS[a])) for a, b in pairs)
-    return work - float(np.log(np.exp(-change(-1, np.inf)).mean()))
+    last = change(-1, np.inf)
+    return work - float(logsumexp(-last, b=1 / len(last)))
 
 
 def push_out(water: Sites, solute: Sites, centres: np.ndarray, seed: int) -> dict[str, np.ndarray]:

@@ -12,18 +12,21 @@ import argparse
 import json
 from functools import partial
 from pathlib import Path
+from typing import Any
 
 import catalogue
 import numpy as np
 import records
 from displacement import RADIUS, bulk_work, push_out, put_back
 from engine import LIQUIDS
+from records import Record
 from references import keep_round, read_sites
 
 from parallel_moz import find_sites, solvate
 
 FORMAT_VERSION = 1
 STORED = catalogue.FOLDER / "sites.json"
+_HYSTERESIS, _NEVER_LEFT = 3.0, 20.0  # kcal/mol: between the ways up and down, and of either
 #: How many sites of each solute are simulated.
 COUNTS = {"bulk": 1, "benzoate": 2, "uracil": 2, "glu-helix": 3, "cyclophane": 2, "potassium": 1}
 COUNTS |= {"ethylammonium-propanoate": 2, "eaaak-helix": 3, "clump-4": 3, "clump-8": 3}
@@ -45,7 +48,7 @@ def _middle(name: str) -> list[float]:
     return (records.SPACING * density.ravel() @ nodes / density.sum()).round(3).tolist()
 
 
-def _round(name: str, centres: np.ndarray, seed: int) -> records.Record:
+def _round(name: str, centres: np.ndarray, seed: int) -> Record:
     water = LIQUIDS["tip3p"].sites
     if name == "bulk":
         return bulk_work(water, seed)
@@ -53,14 +56,23 @@ def _round(name: str, centres: np.ndarray, seed: int) -> records.Record:
     return simulate(water, read_sites(catalogue.FOLDER / "solutes" / f"{name}.csv"), centres, seed)
 
 
-def _collected(rounds: list[records.Record]) -> dict[str, object]:
-    """`energy` is that of one molecule in the site with the solute."""
-    work = records.estimate(np.hstack([one["work"] for one in rounds]).T)
-    values = {"work": work[0], "error": work[1]}
+def _collected(rounds: list[Record]) -> dict[str, Any]:
+    """`energy` is that of one molecule in the site with the solute.
+
+    `work` and its `error` are None where water left too slowly for the ways up and down to agree.
+    """
+    works = np.minimum(np.hstack([one["work"] for one in rounds]), _NEVER_LEFT)
+    is_converged = (np.ptp(works, axis=1) < _HYSTERESIS) & (works.max(axis=1) < _NEVER_LEFT)
+    work, error = records.estimate(works.T)
+    values = {"work": work, "error": error}
     if "occupancy" in rounds[0]:
         occupancy, energy = (sum(one[key] for one in rounds) for key in ("occupancy", "energy"))
         values |= {"occupancy": occupancy / len(rounds), "energy": energy / occupancy}
-    return {"rounds": len(rounds)} | {key: one.round(2).tolist() for key, one in values.items()}
+    numbers = {key: one.round(2).tolist() for key, one in values.items()}
+    numbers |= {
+        key: np.where(is_converged, numbers[key], None).tolist() for key in ("work", "error")
+    }
+    return {"rounds": len(rounds), **numbers}
 
 
 def _save(solutes: dict[str, dict]) -> None:
@@ -73,7 +85,7 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("scratch", type=Path)
     parser.add_argument("names", nargs="*", default=list(COUNTS), metavar="NAME")
-    parser.add_argument("--rounds", type=int, default=2, help="for each solute")
+    parser.add_argument("--rounds", type=int, default=1, help="for each solute")
     options = parser.parse_args()
     solutes = json.loads(STORED.read_text())["solutes"] if STORED.exists() else {}
     for index in range(options.rounds):
