@@ -20,15 +20,16 @@ def reloaded(result, folder):
 
 
 @pytest.mark.parametrize(
-    ("name", "settings"),
+    ("charge", "settings"),
     [
-        ("ethanol", {"temperature": 310.0}),
-        ("methylamine", {"solvent": "tip3p-v1", "periodic": True, "box": 14}),
-        ("chloride", {"salt": 0.2}),
+        (0, {"temperature": 310.0}),
+        (1, {"solvent": "tip3p-v1", "periodic": True, "box": 14}),
+        (-1, {"salt": 0.2}),
     ],
 )
-def test_each_map_of_a_stored_result_integrates_to_its_total(name, settings, tmp_path):
-    result = reloaded(solvate(f"example:{name}", thermo=True, **QUICK, **settings), tmp_path)
+def test_each_map_of_a_stored_result_integrates_to_its_total(charge, settings, ethanol, tmp_path):
+    solute = replace(ethanol, charges=ethanol.charges + charge / len(ethanol))
+    result = reloaded(solvate(solute, thermo=True, **QUICK, **settings), tmp_path)
     totals = {"solute-energy": result.solute_solvent_energy, "enthalpy": result.enthalpy}
     for field, total in (totals | {"entropy": result.minus_t_entropy}).items():
         assert solvent_map(result, field).integral() == pytest.approx(total, abs=0.03)
