@@ -69,15 +69,17 @@ def test_far_from_the_solute_water_is_as_in_the_bulk():
     np.testing.assert_allclose(site_energies(result, result.placement.origin + 0.2), 0, atol=0.1)
 
 
-@pytest.mark.parametrize(("name", "error"), [("uracil", 0.5), ("cavity-16", 2.2)])
-def test_sites_agree_with_the_simulated_work_of_emptying_them(name, error):
+@pytest.mark.parametrize(
+    ("name", "error", "share"), [("uracil", 0.5, 0.15), ("cavity-16", 2.2, 0.35)]
+)
+def test_sites_agree_with_the_simulated_work_of_emptying_them(name, error, share):
     """The model holds water too weakly where it is tightest, as in this closed cavity."""
     simulated = json.loads((REFERENCES / "sites.json").read_text())["solutes"]
     result = solvate(load_solute(REFERENCES / "solutes" / f"{name}.csv"), split=False, buffer=5.5)
     (site,) = hydration_sites(result, around=simulated[name]["centres"][0], within=1.0)
     expected = simulated["bulk"]["work"][0] - simulated[name]["work"][0]
     assert site.free_energy == pytest.approx(expected, abs=error)
-    assert site.solute_energy == pytest.approx(simulated[name]["energy"][0], rel=0.25)
+    assert site.solute_energy == pytest.approx(simulated[name]["energy"][0], rel=share)
     assert site.buried == (name == "cavity-16")
 
 

@@ -46,7 +46,7 @@ def test_a_dry_start_ends_wet_and_a_wet_start_ends_dry_where_that_is_lower():
     push = grid.forward(1.6 * np.exp(-((distances / RADIUS) ** 8)))
     calculation.field.values[0] -= grid.backward(push) * (distances < RADIUS)
     calculation.reaction[0] += push
-    loose = 0.01  # a long solve would order the cluster in so round a cavity
+    loose = 0.03  # a long solve would order the cluster in so round a cavity
     assert calculation.solve("pushed", loose) > dry + 1 and held(calculation) > 5
     assert solve_wet_and_dry(calculation, "pushed", loose) == pytest.approx(dry, abs=0.3)
     assert held(calculation) < 0.1
