@@ -49,6 +49,7 @@ nav:
       - outputs.md
       - report.md
       - binding.md
+      - flexible.md
       - conformers.md
       - solvents.md
       - salt.md
