@@ -47,6 +47,7 @@ nav:
       - proteins.md
       - ligands.md
       - outputs.md
+      - sites.md
       - report.md
       - binding.md
       - flexible.md

@@ -44,6 +44,7 @@ _HOMES = {
     "solvent_map": "analysis.maps",
     "write_map": "io.map_files",
     "find_sites": "analysis.sites",
+    "hydration_sites": "analysis.hydration",
     "make_view": "io.report.view",
     "write_report": "io.report.page",
     "write_pymol_script": "io.report.pymol",
