@@ -1,5 +1,8 @@
 """A closed shell has a wet and a dry minimum, and every path must end in the lower."""
 
+import subprocess
+import sys
+
 import numpy as np
 import pytest
 from support import moz_json
@@ -69,3 +72,9 @@ def test_only_the_inside_of_the_shell_is_a_pocket(ethanol):
     np.testing.assert_allclose(calculation.field.placement.to_user(pocket.centre), 0, atol=0.5)
     assert 5 < pocket.extent < 2 * (RADIUS - 2)
     assert not find_pockets(plain(ethanol))
+
+
+def test_a_solute_with_no_pocket_does_not_pay_for_importing_scipy():
+    script = "import sys, parallel_moz; parallel_moz.solvate('example:peptide', spacing=0.9)"
+    script += "; assert 'scipy.ndimage' not in sys.modules"
+    subprocess.run([sys.executable, "-c", script], check=True)

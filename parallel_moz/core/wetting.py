@@ -16,7 +16,6 @@ from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
-from scipy import ndimage
 
 from parallel_moz.core.calculation import Calculation, StateStore
 from parallel_moz.core.window import Cut, State, Window, window_shape
@@ -28,10 +27,11 @@ _OPEN = -3.0  # kT: a molecule can lie where the solute's field is above this
 _WIDTH, _ROOMY = 2.0, 0.35
 _LEAST_VOLUME, _WIDEST = 8.0, 20.0  # Å³ open to the molecules' centres; Å across
 _SIZES, _REACH = 2.4, 4.0  # Å: the step between windows' sizes; over which pockets interact
+_LEAST_WALL = 4000.0  # Å³: what it takes to close a cavity that is roomy throughout
 _LEAST_ATOMS = 30  # fewer enclose no such pocket
 _REPULSION, _ATTRACTIONS = 20.0, (3.0, 1.0, 0.0)  # kT
 _EMPTY, _FULL = 0.1, 1.5  # a pocket's mean density, over the bulk's
-_FORCED, _RELEASED = 3e-2, 3e-3  # tolerances
+_FORCED, _RELEASED = 2e-2, 3e-3  # tolerances; the first leaves an error of up to `_HOPELESS`
 _GAIN, _HOPELESS = 0.2, 2.0  # kT
 
 
@@ -51,12 +51,16 @@ class Pocket:
         )
 
 
-def _enclosed(is_open: np.ndarray, spacing: np.ndarray) -> list[Pocket]:
+def _blurred(grid: Grid, mask: np.ndarray, width: float) -> np.ndarray:
+    """The spectrum of some nodes under a Gaussian. Collective."""
+    return grid.forward(mask) * np.exp(-((width * grid.wavenumbers) ** 2) / 2).astype(grid.dtype)
+
+
+def _enclosed(is_open: np.ndarray, is_roomy: np.ndarray, spacing: np.ndarray) -> list[Pocket]:
     """The bodies of open space that no roomy path joins to the faces of the box."""
-    room = ndimage.gaussian_filter(
-        is_open, _WIDTH / spacing, output=np.float32, mode="wrap", truncate=2.5
-    )
-    bodies = ndimage.label(is_open & (room > _ROOMY))[0]
+    from scipy import ndimage
+
+    bodies = ndimage.label(is_roomy)[0]
     is_bulk = np.zeros(bodies.max() + 1, bool)
     is_bulk[np.concatenate([bodies.take([0, -1], axis).ravel() for axis in range(3)])] = True
     is_bulk[0] = False
@@ -73,10 +77,15 @@ def _enclosed(is_open: np.ndarray, spacing: np.ndarray) -> list[Pocket]:
 def find_pockets(calculation: Calculation) -> list[Pocket]:
     """The buried pockets that have room for several molecules. Collective."""
     grid, team = calculation.grid, calculation.grid.team
-    is_open = np.zeros(grid.shape if team.rank == 0 else 0, bool)
-    for slices, block in team.in_turn_on_root(grid.slices, calculation.field.values[0] > _OPEN):
-        is_open[tuple(slices)] = block
-    return team.on_root(lambda: _enclosed(is_open, grid.spacing))
+    is_open = calculation.field.values[0] > _OPEN
+    is_roomy = is_open & (grid.backward(_blurred(grid, is_open, _WIDTH)) > _ROOMY)
+    solid, tight = grid.integrate(np.array([~is_open, is_open & ~is_roomy]))
+    if tight < _LEAST_VOLUME and solid < _LEAST_WALL:
+        return []
+    whole = np.zeros((2, *grid.shape) if team.rank == 0 else 0, bool)
+    for (x, y, z), block in team.in_turn_on_root(grid.slices, np.array([is_open, is_roomy])):
+        whole[:, x, y, z] = block
+    return team.on_root(lambda: _enclosed(whole[0], whole[1], grid.spacing))
 
 
 def _dried(window: Window, inside: np.ndarray) -> float:
@@ -88,15 +97,17 @@ def _dried(window: Window, inside: np.ndarray) -> float:
 
 def _wetted(window: Window, inside: np.ndarray, filling: float) -> float:
     """Raise the density from this share of the bulk's, under an attraction that is then let go."""
+    from scipy.ndimage import binary_dilation
+
     grid = window.grid
-    spectrum = grid.forward(ndimage.gaussian_filter(1.0 * ndimage.binary_dilation(inside), 0.7))
+    spectrum = _blurred(grid, binary_dilation(inside), 0.7 * float(grid.spacing.max()))
     shape = grid.backward(spectrum)
     # γ makes up for each change of the attraction, or else the density would jump with it.
     window.reaction[0] += math.log(_FULL / max(filling, 1e-6)) * spectrum
     for before, depth in pairwise((0.0, *_ATTRACTIONS)):
         window.reaction[0] += (before - depth) * spectrum
         energy = window.relax(-depth * shape, _FORCED if depth else _RELEASED)
-        if energy > -_GAIN:  # it can only rise from here
+        if energy > _HOPELESS:  # it can only rise from here
             break
     return energy
 

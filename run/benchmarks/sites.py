@@ -1,7 +1,7 @@
 """Sites and energy maps against simulation: sites.py [--references FOLDER] [--time]
 
 With no flag it compares the sites of run/simulation/references/sites.json. FOLDER/streptavidin has
-biotin and its GIST maps, which FOLDER/maps.py reads. --time measures `moz sites` on a heap of residues.
+biotin and its GIST maps, which FOLDER/maps.py reads. --time times `moz sites` on a solute.
 """
 
 from __future__ import annotations
