@@ -65,7 +65,8 @@ def hint_at_flexibility(solute: Solute, options: argparse.Namespace) -> None:
     """After a rigid solve, say if the solute's conformation may matter. Call it on one rank."""
     from parallel_moz.solute.rotors import has_polar_rotor
 
-    if not (options.quiet or getattr(options, "periodic", False)) and has_polar_rotor(solute):
+    is_fixed = "periodic" in options or "esp" in options  # neither goes with --flexible
+    if not (options.quiet or is_fixed) and has_polar_rotor(solute):
         print(
             f"note: {solute.name} has polar groups that can rotate, and this is one conformer: "
             "--flexible averages over them all",

@@ -290,7 +290,8 @@ def _more_frames(estimate: Estimate, target: float, done: int, limit: int) -> in
 def _conformers(ensemble: Ensemble, correction: Correction) -> tuple[Conformer, ...]:
     labels, weights = correction.wells.conformers(), correction.weights
     solution, vacuum = (np.bincount(labels, one) for one in (weights, np.exp(ensemble.log_weights)))
-    distances, found = (correction.wells.offset**2).sum(axis=1), []
+    distances = (correction.wells.offset**2).sum(axis=1)
+    found: list[Conformer] = []
     for label in np.argsort(-solution, kind="stable")[:_MOST_CONFORMERS]:
         if solution[label] >= _LEAST_POPULATION or not found:
             members = np.flatnonzero(labels == label)
