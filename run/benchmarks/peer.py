@@ -12,7 +12,7 @@ from make_examples import amber, leap
 
 TUNED = ("--buffer", 8, "--tolerance", 1e-3)
 SMALL = ("--closure", "pse3", "--pc+")
-LARGE = ("--closure", "kh,pse2,pse3", "--tolerance", "1e-2,1e-2,1e-5", "--pc+")
+LARGE = ("--closure", "kh,pse2,pse3", "--tolerance", "1e-2,1e-2,1e-3", "--buffer", 8, "--pc+")
 _SOLVENT = """&PARAMETERS
  THEORY='DRISM', CLOSURE='PSE3', NR=16384, DR=0.025, OUTLIST='x', MDIIS_NVEC=20, MDIIS_DEL=0.3,
  TOLERANCE=1.e-12, TEMPERATURE=298.15, DIEPS=78.44, NSP=1, KSAVE=0, PROGRESS=0

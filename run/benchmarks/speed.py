@@ -20,7 +20,7 @@ from peer import LARGE, SMALL, TUNED, Peer
 
 Row = tuple[str, str]
 EVALUATION = Path(__file__).with_name("evaluation.py")
-TRIES = 12  # on a shared host, both cores are seldom undisturbed for a whole run
+TRIES = 5
 
 
 def versus(ours: float, theirs: float) -> str:
@@ -53,25 +53,29 @@ def batch(freesolv: Path, peer: Peer) -> Iterator[Row]:
 
 def protein(freesolv: Path, peer: Peer) -> Iterator[Row]:
     stem = peer.protein()
-    ours, theirs = solvate(stem), peer.solvate(stem, *LARGE)
-    grid, count = " x ".join(map(str, ours.result["grid"])), ours.result["evaluations"]
-    yield f"protein ({grid}, {count} evaluations)", versus(ours.seconds, theirs.seconds)
-    yield "  its memory", f"{ours.megabytes:.0f} MB against {theirs.megabytes:.0f} MB"
+    theirs = peer.solvate(stem, *LARGE)
+    for label, flags in (("protein", ()), ("  with --no-split", ("--no-split",))):
+        ours = solvate(stem, *flags)
+        grid, count = " x ".join(map(str, ours.result["grid"])), ours.result["evaluations"]
+        yield f"{label} ({grid}, {count} evaluations)", versus(ours.seconds, theirs.seconds)
+        yield "  its memory", f"{ours.megabytes:.0f} MB against {theirs.megabytes:.0f} MB"
 
 
 def ranks(freesolv: Path, peer: Peer) -> Iterator[Row]:
-    stem, tiny = peer.protein(), ("example:methane", "-q", "--spacing", 2, "--buffer", 4)
-    # In turns, so that a change in the machine's load reaches both.
+    stem = peer.protein()
+    # In turns, so that a change in the machine's load reaches all three.
     rounds = [(solvate(stem), solvate(stem, ranks=2), side_by_side(stem)) for _ in range(TRIES)]
-    alone, shared, apart = np.array([[run.seconds for run in row] for row in rounds]).T
-    runs = {1: rounds[0][0], 4: solvate(stem, ranks=4)}
-    start_up = {count: moz("solvate", *tiny, ranks=count).megabytes for count in (1, 4)}
-    yield "protein, 2 ranks against 1", versus(shared.min(), alone.min())
-    yield "  the same, by the means", versus(shared.mean(), alone.mean())
-    yield "  the same, by the slowest", versus(shared.max(), alone.max())
-    yield "  two one-rank runs at once, a run", versus(apart.min() / 2, alone.min())
-    yield "  the same, by the means", versus(apart.mean() / 2, alone.mean())
-    one, four = (runs[count].megabytes - start_up[count] for count in (1, 4))
+    alone, shared, apart = np.median([[run.seconds for run in row] for row in rounds], axis=0)
+    yield "protein, 2 ranks against 1", versus(shared, alone)
+    yield "  against two independent runs", f"{apart / 2 / shared:.0%} of their throughput"
+
+
+def memory(freesolv: Path, peer: Peer) -> Iterator[Row]:
+    stem, tiny = peer.protein(), ("example:methane", "-q", "--spacing", 2, "--buffer", 4)
+    one, four = (
+        solvate(stem, ranks=count).megabytes - moz("solvate", *tiny, ranks=count).megabytes
+        for count in (1, 4)
+    )
     yield "largest of 4 ranks, less start-up", f"{four:.0f} MB of {one:.0f} MB: {four / one:.2f}"
 
 
@@ -113,7 +117,7 @@ def start(freesolv: Path, peer: Peer) -> Iterator[Row]:
     yield "moz --help", f"{statistics.median(moz('--help').seconds for _ in range(9)):.3f} s"
 
 
-PARTS = {f.__name__: f for f in (start, small, batch, protein, ranks, evaluation, scaling, large)}
+PARTS = {f.__name__: f for f in (start, small, batch, protein, ranks, memory, evaluation, scaling, large)}
 
 
 def main() -> None:
