@@ -18,6 +18,9 @@ _PATIENT, _HASTY = (30, 0.95), (20, 0.7)
 # ones, until they have grown back. After so many such steps in a row the history is dropped.
 _OVERSHOOT, _REGROWTH, _MISSES = 2.0, 1.5, 3
 _RESTARTS = 5
+# Within this factor of the tolerance, so many steps in a row above the lowest energy show that it
+# is climbing towards a saddle.
+_NEAR, _CLIMBS = 5.0, 5
 
 
 def anderson(monitor: Monitor, x: np.ndarray, depth: int = DEPTH, *, hasty: bool = False) -> bool:
@@ -29,7 +32,7 @@ def anderson(monitor: Monitor, x: np.ndarray, depth: int = DEPTH, *, hasty: bool
     problem = monitor.problem
     history, (work, best) = History(problem, depth), problem.vectors(2)
     best[...] = x
-    stride, misses, restarts, idle = 1.0, 0, 0, 0
+    stride, misses, restarts, idle, climbs = 1.0, 0, 0, 0, 0
     least = residual_at_best = math.inf
     patience, gain = _HASTY if hasty else _PATIENT
     while restarts <= _RESTARTS and idle < patience:
@@ -38,6 +41,10 @@ def anderson(monitor: Monitor, x: np.ndarray, depth: int = DEPTH, *, hasty: bool
             # The iteration can also settle on a saddle, which lies above points already seen.
             if step.energy <= monitor.lowest + 0.05 + problem.noise(step.energy):
                 return True
+            break
+        is_near = step.residual < _NEAR * monitor.tolerance
+        climbs = climbs + 1 if is_near and not monitor.is_lowest(step) else 0
+        if hasty and climbs == _CLIMBS:
             break
         least, idle = (step.residual, 0) if step.residual < gain * least else (least, idle + 1)
         if monitor.is_lowest(step):
