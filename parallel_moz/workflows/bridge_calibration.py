@@ -22,7 +22,7 @@ from parallel_moz.workflows.solvation import solvate
 _WIDTH, _BARRIER, _CAP = 0.3, 8.0, 1.5
 # Large molecules with no charges pack like hard spheres, and a ball serves them better than a
 # Gaussian. These are cyclohexane's radius and blur over the mean spacing, and its cap.
-_BALL, _BLUR, _BALL_CAP = 0.55, 0.05, 3.0
+_BALL, _BLUR, _BALL_CAP = 0.54, 0.05, 3.0
 _LARGE = 5.0  # Å, the mean spacing
 # The softening times the smoothed charge fluctuations: near 6 a bare surface polarises by itself.
 _MOST_SOFTENING = 3.5
