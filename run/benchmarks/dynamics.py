@@ -98,6 +98,7 @@ def conserve(folder: Path, length: float = 1.0) -> dict[str, Any]:
     context = reference_context(system)
     context.getIntegrator().setConstraintTolerance(1e-8)
     context.setState(start)
+    energy_and_forces(context)  # the first geometry sets the grid, for a resumed run too
 
     def observe(context: openmm.Context) -> list[float]:
         state = context.getState(getEnergy=True)
