@@ -51,7 +51,12 @@ def test_a_moved_solute_gives_what_a_fresh_solve_does(ethanol, solvent, extra):
     fresh = solvate(moved, solvent, forces=True, split=False, **settings | {"tol": 1e-3})
     assert step.free_energy == pytest.approx(fresh.free_energy, abs=1e-3)
     assert step.forces == pytest.approx(fresh.forces, abs=0.01)
-    assert live.liquid.moments == pytest.approx(fresh.moments, abs=1e-3)
+    # A peak's height converges slowly, so only the same state gives the same moments closely.
+    assert np.linalg.norm(live.liquid.moments - fresh.moments) < 5e-3 * np.linalg.norm(
+        fresh.moments
+    )
+    again = live.calculation.functional.distribution(live.calculation.reaction)[0]
+    assert np.allclose(live.liquid.moments, again.moments, rtol=0, atol=1e-7)
     assert live.grids == 1
 
 

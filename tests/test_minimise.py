@@ -34,7 +34,8 @@ def test_two_ranks_write_a_structure_in_which_the_solvent_balances_the_force_fie
     assert values["rms_force"] <= 0.02
 
     relaxed = load_solute(prmtop, path)
-    energy, own = in_vacuum(app.AmberPrmtopFile(prmtop).createSystem(), relaxed.positions)
+    system = app.AmberPrmtopFile(prmtop).createSystem(rigidWater=False)
+    energy, own = in_vacuum(system, relaxed.positions)
     result = solvate(relaxed, forces=True, split=False, buffer=5)
     assert energy == pytest.approx(values["energy"], abs=1e-3)
     assert result.free_energy == pytest.approx(values["free_energy"], abs=0.05)
