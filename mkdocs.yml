@@ -52,6 +52,8 @@ nav:
       - binding.md
       - flexible.md
       - conformers.md
+      - openmm.md
+      - ase.md
       - solvents.md
       - salt.md
       - cluster.md
