@@ -35,6 +35,8 @@ FIRST_MODEL_NOTE = (
     "warning: %s was begun with the water model v1, and goes on with that; "
     "name a new file to use the present model, %s"
 )
+# Trying an uncharged protein's pockets wet and dry can double its time, and leaves the total alone.
+_MOST_ATOMS_TRIED_UNCHARGED = 500
 _log = logging.getLogger(__name__)
 
 
@@ -203,7 +205,9 @@ def _solve(calculation: Calculation) -> dict[str, Any]:
     if not field.is_polar:
         nonpolar = total = solve_wet_and_dry(calculation, "uncharged", last)
     else:
-        if settings.split:
+        if settings.split and len(field.solute) > _MOST_ATOMS_TRIED_UNCHARGED:
+            nonpolar = calculation.solve("uncharged")
+        elif settings.split:
             nonpolar = solve_wet_and_dry(calculation, "uncharged")
         calculation.charge()
         total = solve_wet_and_dry(calculation, "charged", last)
