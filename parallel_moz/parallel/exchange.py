@@ -34,24 +34,32 @@ class Exchange:
         self._rank: int = 0 if comm is None else comm.Get_rank()
         size = 1 if comm is None else comm.Get_size()
         self.peers = [(self._rank + step) % size for step in range(1, size)]
-        largest = max(comm.allgather(int(largest))) if self.peers else int(largest)
+        largest = max(1, *comm.allgather(int(largest))) if self.peers else int(largest)
         # Two sets of boxes take turns, so that one is filled while the other is on its way.
         shape = (2 if self.peers else 1, size, largest)
-        shared = _shared_arrays(comm, shape, dtype) if self.peers else None
-        self._is_shared = shared is not None
+        shared = _shared_arrays(comm, shape, dtype) if self.peers else {}
+        #: Whether each rank's boxes are reached through shared memory.
+        self.is_near = np.array([rank in shared for rank in range(size)])
+        self._is_shared = bool(self.is_near.all())
         self._sets = shared[self._rank] if shared else native.aligned_zeros(shape, dtype)
-        self._outboxes = [list(boxes) for boxes in self._sets]
-        if shared:
+        if not self._is_shared:
+            self._received = native.aligned_zeros(shape[1:], dtype)
+
+        def boxes(turn: int, rank: int) -> tuple[np.ndarray, np.ndarray]:
+            """The outbox for a rank, and the inbox from it."""
+            own = self._sets[turn % 2, rank]
+            if rank not in shared:
+                return own, own if rank == self._rank else self._received[rank]
             # A rank writes to the box that it has read before, and so holds in its cache. Writing
             # to one that a core of another die has read would make a transform a quarter slower.
-            theirs = [[sets[turn, self._rank] for sets in shared] for turn in range(2)]
-            self._outboxes, self._inboxes = self._outboxes + theirs, theirs + self._outboxes
-        else:
-            self._received = native.aligned_zeros(shape[1:], dtype)
-            self._inboxes = [
-                [(own if rank == self._rank else self._received)[rank] for rank in range(size)]
-                for own in self._sets
-            ]
+            theirs = shared[rank][turn % 2, self._rank]
+            return (own, theirs) if turn < 2 else (theirs, own)
+
+        turns = range(4 if self.peers else 1)
+        self._outboxes, self._inboxes = (
+            [[boxes(turn, rank)[side] for rank in range(size)] for turn in turns] for side in (0, 1)
+        )
+        self._is_fenced = bool(shared)
         self._addresses = [
             [(ctypes.c_void_p * size)(*map(native.address, boxes)) for boxes in side]
             for side in (self._outboxes, self._inboxes)
@@ -76,16 +84,21 @@ class Exchange:
 
     def send(self, sent: Sequence[int], received: Sequence[int]) -> None:
         """The arguments count the values for each rank, and from it. One's own stay in place."""
-        if self._is_shared:
+        if self._is_fenced:
             # MPI orders its own messages, not our memory. On ARM, a peer could otherwise pass the
             # barrier and still read old values, or overwrite a box that this rank is reading.
             memory_fence()
+        if self._is_shared:
             self._request = self._comm.Ibarrier()
         elif self.peers:
             ranks = np.arange(len(sent))
             is_peer, starts = ranks != self._rank, ranks * self._sets.shape[2]
-            sides = ((self._sets[self._turn()], sent), (self._received, received))
-            messages = ([boxes, (is_peer * counts, starts)] for boxes, counts in sides)
+            sides = ((self._sets[self._turn() % 2], sent), (self._received, received))
+            # A near rank is sent one value, which is never read: it says that the box is full.
+            messages = (
+                [boxes, (is_peer * np.where(self.is_near, 1, counts), starts)]
+                for boxes, counts in sides
+            )
             self._request = self._comm.Ialltoallv(*messages)
         self._sent += 1
 
@@ -94,29 +107,36 @@ class Exchange:
             wait_politely(self._request)
         elif self.peers:
             self._request.Wait()
-        if self._is_shared:
+        if self._is_fenced:
             memory_fence()
 
 
-def _shared_arrays(comm: Any, shape: tuple[int, ...], dtype: np.dtype) -> list[np.ndarray] | None:
-    """Each rank's array; or None, if they span nodes, there is no room, or MOZ_SHARE is 0.
+def _shared_arrays(comm: Any, shape: tuple[int, ...], dtype: np.dtype) -> dict[int, np.ndarray]:
+    """The arrays of this rank and of those that share its memory, by rank; empty if none does.
 
+    A rank shares nothing if its node has no room, or if MOZ_SHARE is 0.
     They are files in memory, and not MPI windows: a full /dev/shm is then an error that can be
     caught, and no rank has to wait for the others to free them.
     """
     with ExitStack() as stack:
-        path = arrays = None
+        path, arrays = None, {}
         if os.getenv("MOZ_SHARE") != "0" and hasattr(os, "posix_fallocate"):
             with suppress(OSError):
                 prefix = f"moz-{os.urandom(8).hex()}-"
                 file = stack.enter_context(tempfile.NamedTemporaryFile(dir=_FOLDER, prefix=prefix))
                 os.posix_fallocate(file.fileno(), 0, math.prod(shape) * dtype.itemsize)
                 path = file.name
-        paths = comm.allgather(path)
-        if all(paths):
-            with suppress(OSError):
-                arrays = [_mapped(name, shape, dtype) for name in paths]
-        return arrays if all(comm.allgather(arrays is not None)) else None
+        for rank, name in enumerate(comm.allgather(path)):
+            if path and name:
+                with suppress(OSError):  # the file of a rank on another node is not found
+                    arrays[rank] = _mapped(name, shape, dtype)
+        own, mapped = comm.Get_rank(), comm.allgather(set(arrays))
+        mutual = {
+            rank: array
+            for rank, array in arrays.items()
+            if {own, rank} <= mapped[rank] & mapped[own]
+        }
+        return mutual if len(mutual) > 1 else {}
 
 
 def _mapped(path: str, shape: tuple[int, ...], dtype: np.dtype) -> np.ndarray:

@@ -7,7 +7,10 @@ from __future__ import annotations
 
 import os
 import socket
+import time
 from typing import Any
+
+_EAGER, _NAP = 0.1, 0.001  # s of a wait before a rank begins to sleep, and s of each sleep
 
 
 def is_oversubscribed(comm: Any) -> bool:
@@ -24,5 +27,9 @@ def is_oversubscribed(comm: Any) -> bool:
 
 def wait_politely(request: Any) -> None:
     """Wait for an MPI request."""
+    tired = time.monotonic() + _EAGER
     while not request.Test():
-        os.sched_yield()
+        if time.monotonic() < tired:
+            os.sched_yield()
+        else:
+            time.sleep(_NAP)

@@ -25,7 +25,7 @@ def test_each_peer_gets_its_block(trouble, monkeypatch, tmp_path):
 
     comm = MPI.COMM_WORLD
     monkeypatch.setattr(module, "_FOLDER", str(tmp_path))
-    if comm.rank == comm.size - 1:  # one rank's trouble must turn them all to messages
+    if comm.rank == comm.size - 1:  # one rank's trouble turns only its own blocks to messages
         if trouble == "no room":
             monkeypatch.setattr(module.os, "posix_fallocate", refuse)
         if trouble == "another node":
@@ -33,7 +33,9 @@ def test_each_peer_gets_its_block(trouble, monkeypatch, tmp_path):
         if trouble == "no folder":
             monkeypatch.setattr(module, "_FOLDER", str(tmp_path / "missing"))
     exchange = module.Exchange(comm, 4 + comm.rank, np.dtype(complex))
-    assert exchange._is_shared == (trouble is None and comm.size > 1)
+    sharing = comm.size - (trouble is not None)
+    near = [sharing > 1 and max(rank, comm.rank) < sharing for rank in range(comm.size)]
+    assert list(exchange.is_near) == near
     comm.Barrier()
     assert not list(tmp_path.iterdir())
     for turn in range(20):
@@ -47,12 +49,12 @@ def test_each_peer_gets_its_block(trouble, monkeypatch, tmp_path):
             assert (exchange.inbox(peer)[: len(wanted[peer])] == wanted[peer]).all()
 
 
-@pytest.mark.parametrize("share", ["0", "1"])
+@pytest.mark.parametrize("share", ["0000", "1111", "1101"])
 def test_the_next_blocks_may_be_filled_while_a_slow_rank_still_reads(share, monkeypatch):
     from mpi4py import MPI
 
-    monkeypatch.setenv("MOZ_SHARE", share)
     comm = MPI.COMM_WORLD
+    monkeypatch.setenv("MOZ_SHARE", share[comm.rank % 4])
     exchange, ranks = module.Exchange(comm, 1, np.dtype(float), polite=True), range(comm.size)
     for turn in range(12):
         for rank in ranks:
