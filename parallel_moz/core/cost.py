@@ -10,15 +10,20 @@ import math
 from dataclasses import dataclass
 
 from parallel_moz.core.settings import Settings
-from parallel_moz.grid.layout import Shape, choose_process_grid
+from parallel_moz.grid.layout import Shape, choose_process_grid, pencil_batch
 from parallel_moz.solvers.anderson import DEPTH
 
 START_UP_BYTES, START_UP_SECONDS = 110e6, 0.3
 #: One step costs LOCAL + TRANSFORM log2(points) seconds for each moment at each point.
 LOCAL, TRANSFORM = 9.2e-9, 0.29e-9
+#: The same as TRANSFORM, on pencils. It includes the packing of their two transpositions.
+PENCIL_TRANSFORM = 0.97e-9
 #: Bytes a second for each rank, and seconds for each message.
 BANDWIDTH, LATENCY = 0.5e9, 5e-6
 
+# The evaluations of a small molecule and of a protein, and the points of their grids.
+_SMALL, _PROTEIN = (33, 5e4), (65, 5e5)
+_FIRST_GUESS = 15  # its cost, in evaluations
 _BAND = math.pi / 6  # a spectrum's size over a field's
 _WEIGHTED_FIELDS = {False: 2, True: 9}  # of the first bridge and of the learned one
 
@@ -40,20 +45,32 @@ class Cost:
         )
 
 
-def typical_evaluations(points: int) -> float:
-    """Of both solves and, by its cost, the first guess, for a solute that fills its box."""
-    return 30 + 35 * max(0.0, math.log10(points / 3e4))
+def typical_evaluations(points: int, split: bool = True) -> float:
+    """Of the solves and, by its cost, the first guess, for a solute that fills its box."""
+    (least, small), (most, large) = _SMALL, _PROTEIN
+    way = min(1.0, max(0.0, math.log(points / small) / math.log(large / small)))
+    return (least + way * (most - least) + _FIRST_GUESS) * (1 if split else 2 / 3)
 
 
 def traffic(
-    local_bytes: float, moments: int, process_grid: tuple[int, int], is_learned: bool = False
+    local_bytes: float,
+    moments: int,
+    process_grid: tuple[int, int],
+    is_learned: bool = False,
+    width: int = 4,
 ) -> tuple[float, int]:
-    """The bytes and messages that a rank sends in one evaluation, given its bytes of one moment."""
-    transforms = 2 * (moments + _WEIGHTED_FIELDS[is_learned])
+    """The bytes and messages that a rank sends in one evaluation, given its bytes of one moment.
+
+    `width` is the bytes of one number. Messages to ranks on the same node are included.
+    """
+    stacks = (moments, _WEIGHTED_FIELDS[is_learned])  # each is transformed there and back
     leaving = sum(1 - 1 / ranks for ranks in process_grid)
     if process_grid[1] == 1:  # slabs send only the lines that cross the band
-        leaving *= math.pi / 4
-    return transforms * local_bytes * leaving, transforms * (sum(process_grid) - 2)
+        leaving, batch = leaving * math.pi / 4, 1
+    else:
+        batch = pencil_batch(local_bytes / width)
+    rounds = 2 * sum(math.ceil(stack / batch) for stack in stacks)
+    return 2 * sum(stacks) * local_bytes * leaving, rounds * (sum(process_grid) - 2)
 
 
 def estimate(
@@ -78,11 +95,11 @@ def estimate(
     computing = (
         local
         * (moments + _WEIGHTED_FIELDS[is_learned] - 2)
-        * (LOCAL + TRANSFORM * math.log2(points))
+        * (LOCAL + (TRANSFORM if columns == 1 else PENCIL_TRANSFORM) * math.log2(points))
         * width
         / 4
     )
-    sent, messages = traffic(local * width, moments, process_grid, is_learned)
+    sent, messages = traffic(local * width, moments, process_grid, is_learned, width)
     step = computing + sent / BANDWIDTH + messages * LATENCY
-    seconds = START_UP_SECONDS + typical_evaluations(points) * step
+    seconds = START_UP_SECONDS + typical_evaluations(points, settings.split) * step
     return Cost(process_grid, START_UP_BYTES + memory, seconds)

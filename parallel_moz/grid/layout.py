@@ -10,6 +10,9 @@ Shape = tuple[int, int, int]
 
 # With this many planes a rank, slabs balance well and need one transposition instead of two.
 _SLAB_PLANES = 12
+# Moments share one all-to-all up to this many points a rank. More would fall out of the cache.
+_BATCH_POINTS = 500_000
+_BATCH_MOST = 16
 
 
 def fast_size(least: int) -> int:
@@ -28,6 +31,11 @@ def blocks(size: int, ranks: int) -> list[slice]:
     """An axis cut as a Pencil cuts it: the first ranks get the remainder."""
     edges = [rank * (size // ranks) + min(rank, size % ranks) for rank in range(ranks + 1)]
     return [slice(*pair) for pair in pairwise(edges)]
+
+
+def pencil_batch(local_points: float) -> int:
+    """How many moments cross in one transposition of pencils with this many points a rank."""
+    return max(1, min(_BATCH_MOST, int(_BATCH_POINTS // local_points)))
 
 
 def fits(shape: Shape, process_grid: tuple[int, int]) -> bool:

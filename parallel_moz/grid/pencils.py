@@ -10,15 +10,11 @@ from mpi4py_fft import fftw
 from mpi4py_fft.pencil import Pencil, Subcomm
 
 from parallel_moz.grid.band import Band, BandBlock
-from parallel_moz.grid.layout import blocks
+from parallel_moz.grid.layout import blocks, pencil_batch
 from parallel_moz.grid.stages import Stage, execute
 from parallel_moz.grid.wisdom import remembered_plans
 from parallel_moz.parallel.team import Team
 from parallel_moz.parallel.transposition import Transposition
-
-# Moments share one all-to-all up to this many points a rank. More would fall out of the cache.
-_BATCH_POINTS = 500_000
-_BATCH_MOST = 16
 
 
 class PencilTransform:
@@ -58,8 +54,7 @@ class PencilTransform:
         with remembered_plans(dtype, label, writer=team.rank == 0):
             self._stages = [Stage(*one, threads, one is layouts[-1]) for one in layouts]
 
-        fitting = _BATCH_POINTS * team.size // math.prod(shape)
-        self._batch = max(1, min(_BATCH_MOST, fitting)) if cuts else 1
+        self._batch = pencil_batch(math.prod(shape) / team.size) if cuts else 1
         # The arrays on the two sides of each transposition.
         self._before = [self._buffer(stage.fwd.output_array) for stage in self._stages[:-1]]
         self._after = [self._buffer(stage.fwd.input_array) for stage in self._stages[1:]]

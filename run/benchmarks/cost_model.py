@@ -1,7 +1,17 @@
-"""Fit the rates of parallel_moz/core/cost.py on one core, and print its projection for clusters."""
+"""Fit the rates of parallel_moz/core/cost.py and print its projection for clusters.
+
+The slabs' rates are timed on one core. For the pencils' rate the script starts four ranks, and
+counts their processor time outside MPI's waits, so that two cores are enough. `--pencils` fits
+that rate alone.
+"""
 
 from __future__ import annotations
 
+import argparse
+import json
+import os
+import subprocess
+import sys
 import time
 import timeit
 
@@ -10,8 +20,11 @@ import numpy as np
 from parallel_moz import ConvergenceError, Settings, solvate
 from parallel_moz.core import cost
 from parallel_moz.grid.grid import Grid
+from parallel_moz.parallel.exchange import Exchange
+from parallel_moz.parallel.launcher import launched_tasks
 
 SIZES = (32, 48, 64, 96, 128)
+PENCIL_SIZES = (48, 64, 96, 128)
 PROJECTED = ((128, 1), (128, 16), (256, 16), (256, 128), (512, 128), (512, 1024), (1024, 4096))
 
 
@@ -41,7 +54,44 @@ def transform_seconds(size: int) -> float:
     return float(np.median(times))
 
 
-def main() -> None:
+def time_pencils() -> None:
+    """On 2 x 2 ranks, print the processor time of one step's transforms, summed over the ranks."""
+    wait, waited = Exchange.wait, 0.0
+
+    def timed_wait(exchange: Exchange) -> None:
+        nonlocal waited
+        start = time.process_time()
+        wait(exchange)
+        waited += time.process_time() - start
+
+    Exchange.wait = timed_wait
+    medians = []
+    for size in PENCIL_SIZES:
+        with Grid((size,) * 3, (size,) * 3, process_grid=(2, 2)) as grid:
+            stacks = [(grid.field(count), grid.spectrum(count)) for count in (16, 9)]
+            marks = []
+            for _ in range(4):  # the first touches the memory, and is not counted
+                for fields, spectra in stacks:
+                    grid.backward(grid.forward(fields, spectra), fields)
+                marks.append(time.process_time() - waited)
+            medians.append(float(np.median(grid.team.sum(np.diff(marks)))))
+    if grid.team.rank == 0:
+        print(json.dumps(medians))
+
+
+def fit_pencils() -> None:
+    command = ["mpirun", "-n", "4", sys.executable, __file__]
+    environment = os.environ | {"MOZ_YIELD": "1"}
+    printed = subprocess.check_output(command, env=environment, timeout=300)
+    points = np.array(PENCIL_SIZES, float) ** 3
+    bare = np.array(json.loads(printed)) / (23 * points)
+    rate = np.mean(bare / np.log2(points))
+    misfit = abs(rate * np.log2(points) / bare - 1).max()
+    print(f"ns to transform a moment at a point, on pencils: {(1e9 * bare).round(1)}")
+    print(f"PENCIL_TRANSFORM = {rate:.3g}; largest misfit {misfit:.0%}\n")
+
+
+def fit_slabs() -> None:
     points = np.array(SIZES, float) ** 3
     # The model counts the 7 fields by which the learned bridge exceeds the first as moments.
     rates = np.array([step_seconds(size) for size in SIZES]) / (23 * points)
@@ -51,6 +101,10 @@ def main() -> None:
     misfit = abs((local + transform * np.log2(points)) / rates - 1).max()
     print(f"ns for a moment at a point: {(1e9 * rates).round(1)}")
     print(f"LOCAL, TRANSFORM = {local:.3g}, {transform:.3g}; largest misfit {misfit:.0%}\n")
+
+
+def project() -> None:
+    """The table of docs/performance.md, from the constants that cost.py has now."""
     print("| grid | ranks | process grid | GB a rank | MB sent a step | seconds |")
     print("|---|---|---|---|---|---|")
     for size, ranks in PROJECTED:
@@ -65,6 +119,20 @@ def main() -> None:
             f"{model.seconds:.0f}",
         )
         print(f"| {size}³ | {' | '.join(map(str, cells))} |")
+
+
+def main() -> None:
+    if launched_tasks() != 1:
+        return time_pencils()
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--pencils", action="store_true", help="fit only the pencils' rate")
+    parser.add_argument("--table", action="store_true", help="print only the projection")
+    options = parser.parse_args()
+    if not (options.table or options.pencils):
+        fit_slabs()
+    if not options.table:
+        fit_pencils()
+    return project()
 
 
 if __name__ == "__main__":
