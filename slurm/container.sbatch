@@ -32,7 +32,9 @@ wait "$step"
 status=$?
 
 rm -f "$MOZ_STOP_FILE"
-if ((status == 75 && !cancelled)); then
+# 69 says that a node stopped answering. A fault that keeps coming back needs a person.
+lost=$((status == 69 && ${SLURM_RESTART_COUNT:-0} < ${MOST_RESTARTS:-10}))
+if (((status == 75 || lost) && !cancelled)); then
     scontrol requeue "$SLURM_JOB_ID"
 fi
 exit "$status"

@@ -36,8 +36,10 @@ if ((status == 0)); then
     exit
 fi
 rm -f "$name.json.new"
+# 69 says that a node stopped answering. A fault that keeps coming back needs a person.
+lost=$((status == 69 && ${SLURM_RESTART_COUNT:-0} < ${MOST_RESTARTS:-10}))
 # Above 128, the warning came before moz had started, so there was nothing to save.
-if ((!ended && (status == 75 || (warned && status > 128)))); then
+if ((!ended && (status == 75 || lost || (warned && status > 128)))); then
     scontrol requeue "$SLURM_JOB_ID"
 fi
 exit "$status"

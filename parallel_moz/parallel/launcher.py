@@ -94,10 +94,26 @@ def speaks_only_pmix() -> bool:
     return "PMIX_RANK" in os.environ and not {"PMI_RANK", "PMI_PORT"} & set(os.environ)
 
 
+def is_srun() -> bool:
+    """Whether Slurm's srun started this process itself, and not through an mpirun."""
+    return _launcher() is _SLURM or {"PMI_JOBID", "SLURM_STEP_ID"} <= set(os.environ)
+
+
+def is_child_of_open_mpirun() -> bool:
+    """Whether this process's parent is Open MPI's mpirun itself, and not a daemon or a script."""
+    try:
+        with open(f"/proc/{os.getppid()}/comm") as file:
+            parent = file.read().strip()
+    except OSError:
+        return False
+    names = ("prterun", "orterun", "mpirun", "mpiexec")
+    return "OMPI_COMM_WORLD_RANK" in os.environ and parent in names
+
+
 def mismatch_cure(library: str) -> str:
     """Why the launcher's tasks did not join one world of this MPI library, and what to do."""
     launcher, otherwise = _launcher(), "or set MOZ_SINGLE=1 for independent tasks"
-    if launcher is _SLURM or {"PMI_JOBID", "SLURM_STEP_ID"} <= set(os.environ):
+    if is_srun():
         plugin = "pmix" if "Open MPI" in library else "pmi2"
         return (
             f"srun's MPI plugin is probably the wrong one: try srun --mpi={plugin} "
