@@ -192,13 +192,14 @@ def glycine(keep: Kept, options: argparse.Namespace) -> None:
         from pyscf.geomopt.geometric_solver import kernel
 
         loose = {"convergence_set": "GAU_LOOSE", "convergence_energy": 5e-5}
-        is_done, mol = kernel(solvated(mean_field(start)).set(conv_tol=1e-8), maxsteps=30, **loose)
+        wet = solvated(mean_field(start), tol=3e-4).set(conv_tol=1e-7)
+        is_done, mol = kernel(wet, maxsteps=30, **loose)
         if not is_done:
             raise RuntimeError("the optimisation did not converge")
         return list(zip(mol.elements, mol.atom_coords(unit="Angstrom").tolist(), strict=True))
 
     def energies(atoms: list[Any], method: str, basis: str) -> list[float]:
-        vacuum = converged(mean_field(atoms, method, basis))
+        vacuum = converged(mean_field(atoms, method, basis).set(conv_tol=1e-7))
         return [HARTREE * vacuum.e_tot, HARTREE * converged(solvated(vacuum)).e_tot]
 
     shapes = {name: keep(f"glycine {name}", relaxed, start) for name, start in GLYCINE.items()}
@@ -216,6 +217,7 @@ def experiment(keep: Kept, options: argparse.Namespace) -> None:
         vacuum = converged(mean_field(atoms_in(solute), options.method).set(conv_tol=1e-7))
         pcm, smd = vacuum.PCM(), vacuum.SMD()
         pcm.with_solvent.method, smd.with_solvent.solvent = "IEF-PCM", "water"
+        pcm.with_solvent.lebedev_order = smd.with_solvent.lebedev_order = 17  # 110 points an atom
         fields = map(converged, (solvated(vacuum), pcm, smd))
         return [HARTREE * (one.e_tot - vacuum.e_tot) for one in fields]
 
