@@ -1,7 +1,7 @@
 """Rebuild the solvent cyclohexane: make_cyclohexane.py FOLDER [STEP ...]
 
     liquid      simulate the flexible liquid in FOLDER with GROMACS (5 minutes of one core)
-    references  simulate the solutes that run/simulation/references/cyclohexane lacks (7 minutes
+    references  simulate the solutes that run/simulation/references/cyclohexane lacks (5 minutes
                 a round); --amberhome is needed only for a solute that has no table yet
     build       `moz solvent build`, which measures the kernel and fits the bridge
     check       compare the solvent with every reference
