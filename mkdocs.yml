@@ -56,6 +56,7 @@ nav:
       - ase.md
       - solvents.md
       - salt.md
+      - quantum.md
       - cluster.md
       - formats.md
   - The method:
