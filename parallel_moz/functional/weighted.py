@@ -27,15 +27,14 @@ class WeightedTerm(ABC):
 
     def __init__(self, grid: Grid, weights: Sequence[Weight], count: int) -> None:
         self.grid = grid
-        self._forms = [
-            (
-                len(index),
-                index.astype(np.int32),
-                phases.astype(np.int32),
-                np.asarray(forms, grid.dtype),
-            )
-            for index, phases, forms in weights
-        ]
+        index, phases, forms = zip(*weights, strict=True)
+        targets = [np.full(len(one), place) for place, one in enumerate(index)]
+        self._forms = (
+            sum(map(len, index)),
+            *(np.concatenate(parts).astype(np.int32) for parts in (index, phases, targets)),
+            np.concatenate(forms, dtype=grid.dtype),
+        )
+        self._unused = [place for place, one in enumerate(index) if not len(one)]
         self._spectra = grid.spectrum(len(weights))
         #: The weighted fields at the last `add_gradient`.
         self.weighted, self._work = grid.field(count), grid.field(count)
@@ -48,23 +47,24 @@ class WeightedTerm(ABC):
         or multiply the work fields by its Hessian (2)."""
 
     def _contract(self, moments: np.ndarray, adjoint: bool) -> None:
-        for form, spectrum in zip(self._forms, self._spectra, strict=True):
-            arguments = (int(adjoint), self.grid.waves, *form, moments, spectrum)
-            native.call("contract", self.grid.dtype, *arguments)
+        if not adjoint:
+            self._spectra[self._unused] = 0
+        arguments = (int(adjoint), self.grid.waves, *self._forms, moments, self._spectra)
+        native.call("contract", self.grid.dtype, *arguments)
 
     def weigh(self, moments: np.ndarray, out: np.ndarray) -> None:
         """The weighted fields of a spectrum of moments."""
         self._contract(moments, adjoint=False)
-        self.grid.backward(self._spectra, out[: len(self._forms)])
+        self.grid.backward(self._spectra, out[: len(self._spectra)])
 
     def _add_work(self, out: np.ndarray) -> None:
-        self.grid.forward(self._work[: len(self._forms)], self._spectra)
+        self.grid.forward(self._work[: len(self._spectra)], self._spectra)
         self._contract(out, adjoint=True)
 
     def add_gradient(self, excess: np.ndarray, out: np.ndarray) -> float:
         self.weigh(excess, self.weighted)
         if self.background is not None:
-            self.weighted[: len(self._forms)] += self.background[: len(self._forms)]
+            self.weighted[: len(self._spectra)] += self.background[: len(self._spectra)]
         energy = self._differentiate(1)
         self._add_work(out)
         return self.grid.cell_volume * float(self.grid.team.sum(energy))

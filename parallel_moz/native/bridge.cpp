@@ -2,23 +2,26 @@
 #include "vector.h"
 
 namespace {
-// scalar = Σ_c (-i)^degree[c] form[c] moments[c], or the adjoint of that added to the moments.
+// scalars[target[c]] = Σ_c (-i)^degree[c] forms[c] moments[index[c]], with the targets in rising
+// order; or the adjoint of that added to the moments. A block of waves stays in the cache meanwhile.
 template <class T, bool Adjoint>
-void contract(long waves, long count, const int32_t *index, const int32_t *degree, const T *forms,
-              T *moments, T *scalar)
+void contract(long waves, long count, const int32_t *index, const int32_t *degree,
+              const int32_t *target, const T *forms, T *moments, T *scalars)
 {
-    if (!Adjoint) memset(scalar, 0, 2 * waves * sizeof(T));
-    for (long c = 0; c < count; c++) {
-        const int quarter = (Adjoint ? degree[c] : -degree[c]) & 3;
-        const T re = (quarter == 0) - (quarter == 2), im = (quarter == 1) - (quarter == 3);
-        T *moment = moments + 2 * waves * index[c];
-        const T *__restrict form = forms + c * waves, *__restrict from = Adjoint ? scalar : moment;
-        T *__restrict to = Adjoint ? moment : scalar;
-        for (long k = 0; k < waves; k++) {
-            to[2 * k] += form[k] * (re * from[2 * k] - im * from[2 * k + 1]);
-            to[2 * k + 1] += form[k] * (re * from[2 * k + 1] + im * from[2 * k]);
+    constexpr long BLOCK = 2048;
+    for (long p = 0; p < waves; p += BLOCK)
+        for (long c = 0, length = smaller(BLOCK, waves - p); c < count; c++) {
+            const int quarter = (Adjoint ? degree[c] : -degree[c]) & 3;
+            const T re = (quarter == 0) - (quarter == 2), im = (quarter == 1) - (quarter == 3);
+            T *moment = moments + 2 * (waves * index[c] + p), *scalar = scalars + 2 * (waves * target[c] + p);
+            if (!Adjoint && (c == 0 || target[c] != target[c - 1])) memset(scalar, 0, 2 * length * sizeof(T));
+            const T *__restrict form = forms + c * waves + p, *__restrict from = Adjoint ? scalar : moment;
+            T *__restrict to = Adjoint ? moment : scalar;
+            for (long k = 0; k < length; k++) {
+                to[2 * k] += form[k] * (re * from[2 * k] - im * from[2 * k + 1]);
+                to[2 * k + 1] += form[k] * (re * from[2 * k + 1] + im * from[2 * k]);
+            }
         }
-    }
 }
 
 // `at` and `io` hold x and then q. Order 0 puts b in the first half of `io` and returns its sum;
@@ -62,10 +65,11 @@ template <class T, int Order> double polynomial(long points, const double *c, co
 
 #define DEFINE(S, T)                                                                               \
     EXPORT double contract_##S(long adjoint, long waves, long count, const int32_t *index,         \
-                               const int32_t *degree, const T *forms, T *moments, T *scalar)       \
+                               const int32_t *degree, const int32_t *target, const T *forms,       \
+                               T *moments, T *scalars)                                             \
     {                                                                                              \
         auto run = adjoint ? contract<T, true> : contract<T, false>;                               \
-        return run(waves, count, index, degree, forms, moments, scalar), 0;                        \
+        return run(waves, count, index, degree, target, forms, moments, scalars), 0;               \
     }                                                                                              \
     EXPORT double bridge_##S(long order, long points, const double *constants, const T *at, T *io) \
     {                                                                                              \

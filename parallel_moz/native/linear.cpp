@@ -4,13 +4,22 @@
 namespace {
 // Up to this many rows are read side by side, which is twice as fast as one after another.
 constexpr long ROWS = 8;
-typedef double Four __attribute__((vector_size(32)));
+typedef Vector<double> Wide;
+constexpr int LANES = Lanes<double>::count;
 
-template <class T> INLINE Four widen(const T *x) { return Four{x[0], x[1], x[2], x[3]}; }
-template <class T> INLINE void narrow(Four x, T *out) { UNROLL for (int i = 0; i < 4; i++) out[i] = x[i]; }
-#ifdef __AVX__
-INLINE void narrow(Four x, float *out) { _mm_storeu_ps(out, _mm256_cvtpd_ps(x)); }
-INLINE Four widen(const float *x) { return _mm256_cvtps_pd(_mm_loadu_ps(x)); }
+template <class T> INLINE Wide widen(const T *x)
+{
+    Wide out;
+    UNROLL for (int i = 0; i < LANES; i++) out[i] = x[i];
+    return out;
+}
+template <class T> INLINE void narrow(Wide x, T *out) { UNROLL for (int i = 0; i < LANES; i++) out[i] = x[i]; }
+#ifdef __AVX512F__
+INLINE void narrow(Wide x, float *out) { _mm256_storeu_ps(out, _mm512_maskz_cvtpd_ps(0xFF, x)); }
+INLINE Wide widen(const float *x) { return _mm512_maskz_cvtps_pd(0xFF, _mm256_loadu_ps(x)); }
+#elif defined(__AVX__)
+INLINE void narrow(Wide x, float *out) { _mm_storeu_ps(out, _mm256_cvtpd_ps(x)); }
+INLINE Wide widen(const float *x) { return _mm256_cvtps_pd(_mm_loadu_ps(x)); }
 #endif
 
 template <class T, int Rows> void dots(long size, long rows, const T *matrix, const T *x, double *out)
@@ -18,16 +27,16 @@ template <class T, int Rows> void dots(long size, long rows, const T *matrix, co
     if constexpr (Rows > 1)
         if (rows < Rows) return dots<T, Rows - 1>(size, rows, matrix, x, out);
     constexpr int CHAINS = Rows > 4 ? 1 : Rows > 2 ? 2 : 4;
-    Four sum[Rows][CHAINS] = {};
+    Wide sum[Rows][CHAINS] = {};
     long p = 0;
-    for (; p + 16 <= size; p += 16)
+    for (; p + 4 * LANES <= size; p += 4 * LANES)
         UNROLL for (int u = 0; u < 4; u++)
             UNROLL for (int r = 0; r < Rows; r++)
-                sum[r][u % CHAINS] += widen(matrix + r * size + p + 4 * u) * widen(x + p + 4 * u);
+                sum[r][u % CHAINS] += widen(matrix + r * size + p + LANES * u) * widen(x + p + LANES * u);
     for (int r = 0; r < Rows; r++) {
         out[r] = 0;
         for (long i = p; i < size; i++) out[r] += double(matrix[r * size + i]) * x[i];
-        for (int u = 0; u < 4 * CHAINS; u++) out[r] += sum[r][u / 4][u % 4];
+        for (int u = 0; u < LANES * CHAINS; u++) out[r] += sum[r][u / LANES][u % LANES];
     }
     if (rows > Rows) dots<T, ROWS>(size, rows - Rows, matrix + Rows * size, x, out + Rows);
 }
@@ -38,12 +47,12 @@ void combine(long size, long rows, const double *weights, const T *matrix, doubl
              const T *base, T *out)
 {
     long p = 0;
-    for (; p + 16 <= size; p += 16) {
-        Four sum[4] = {};
-        if (keep) UNROLL for (int u = 0; u < 4; u++) sum[u] = keep * widen(base + p + 4 * u);
+    for (; p + 4 * LANES <= size; p += 4 * LANES) {
+        Wide sum[4] = {};
+        if (keep) UNROLL for (int u = 0; u < 4; u++) sum[u] = keep * widen(base + p + LANES * u);
         for (long r = 0; r < rows; r++)
-            UNROLL for (int u = 0; u < 4; u++) sum[u] += weights[r] * widen(matrix + r * size + p + 4 * u);
-        UNROLL for (int u = 0; u < 4; u++) narrow(sum[u], out + p + 4 * u);
+            UNROLL for (int u = 0; u < 4; u++) sum[u] += weights[r] * widen(matrix + r * size + p + LANES * u);
+        UNROLL for (int u = 0; u < 4; u++) narrow(sum[u], out + p + LANES * u);
     }
     for (; p < size; p++) {
         double sum = keep ? keep * base[p] : 0;

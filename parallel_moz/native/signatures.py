@@ -15,7 +15,7 @@ import numpy as np
 DECLARATIONS = {
     "contract": (
         "long adjoint, long waves, long count, const int32_t *index, const int32_t *degree, "
-        "const T *forms, T *moments, T *scalar"
+        "const int32_t *target, const T *forms, T *moments, T *scalars"
     ),
     "bridge": ("long order, long points, const double *constants, const T *at, T *io"),
     "learned": (
