@@ -117,7 +117,9 @@ def start(freesolv: Path, peer: Peer) -> Iterator[Row]:
     yield "moz --help", f"{statistics.median(moz('--help').seconds for _ in range(9)):.3f} s"
 
 
-PARTS = {f.__name__: f for f in (start, small, batch, protein, ranks, memory, evaluation, scaling, large)}
+PARTS = {
+    f.__name__: f for f in (start, small, batch, protein, ranks, memory, evaluation, scaling, large)
+}
 
 
 def main() -> None:
