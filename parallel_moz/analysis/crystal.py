@@ -86,7 +86,7 @@ def compare_with_crystal(
     hits = nearest_points(result, places, centres)[0] <= MATCH
     gaps, nearest = nearest_points(result, centres, waters.positions)
     return Comparison(
-        waters=[waters.labels[index] for index in counted],
+        waters=[waters.labels[index] for index in counted.tolist()],
         distances=nearest_points(result, waters.positions[counted], centres)[0],
         partners=[
             (waters.labels[index], gap) if gap <= MATCH else None

@@ -144,7 +144,7 @@ def with_energies(
     return [
         HydrationSite(
             **site._asdict(),
-            **{key: None if math.isnan(v) else v for key, v in zip(ENERGIES, row, strict=True)},
+            **_known(row),
             buried=is_buried,
         )
         for site, row, is_buried in zip(
@@ -164,6 +164,10 @@ def sites_near(
 def easiest_first(sites: Sequence[HydrationSite]) -> list[HydrationSite]:
     """The sites from the highest free energy down, which is the order of displacing them."""
     return sorted(sites, key=lambda s: math.inf if s.free_energy is None else -s.free_energy)
+
+
+def _known(row: list[float]) -> dict[str, Any]:
+    return {key: None if math.isnan(v) else v for key, v in zip(ENERGIES, row, strict=True)}
 
 
 def hydration_sites(

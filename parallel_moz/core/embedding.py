@@ -92,7 +92,7 @@ class Embedding:
         charges, sites = self.fit.matrix @ potential, self.placement.to_grid(self.fit.sites)
         if self._live is None:
             box = {"box": self.placement.lengths, "spacing": float(self.placement.spacing[0])}
-            settings = self._given | box | {"align": False, "forces": False}
+            settings: dict[str, Any] = self._given | box | {"align": False, "forces": False}
             solute = self.fit.solute(charges).moved_to(sites)
             self._live = LiveCalculation(
                 solute, self._named, comm=self._team, follow=False, **settings
@@ -154,4 +154,4 @@ def _is_same(first: Placement, before: Solute, second: Placement, after: Solute)
         body = placement.to_grid(solute.positions)
         line = np.diff(body[list(placement.anchors[:2])], axis=0).ravel()
         ties.append(np.r_[body.mean(axis=0), line / (np.linalg.norm(line) or 1)])
-    return np.allclose(*ties, atol=1e-6)
+    return np.allclose(ties[0], ties[1], atol=1e-6)

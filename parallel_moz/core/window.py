@@ -14,7 +14,7 @@ from __future__ import annotations
 import math
 from collections.abc import Sequence
 from dataclasses import replace
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -85,7 +85,8 @@ class Cut:
             nodes = (start + np.arange(size)) % length
             inner.append(np.flatnonzero((nodes >= part.start) & (nodes < part.stop)))
             outer.append(nodes[inner[-1]] - part.start)
-        self._inner, self._outer = (..., *np.ix_(*inner)), (..., *np.ix_(*outer))
+        self._inner: Any = (..., *np.ix_(*inner))
+        self._outer: Any = (..., *np.ix_(*outer))
 
     def inner(self, nodes: np.ndarray) -> tuple[np.ndarray, ...]:
         """The window's indices of some nodes (n, 3) of the grid."""

@@ -93,4 +93,4 @@ def read_waters(path: str | Path) -> Waters:
     chosen = np.flatnonzero(np.logical_and(is_water, is_oxygen)) if is_water else np.empty(0, int)
     if not len(chosen):
         raise InputError(f"{path} has no waters")
-    return Waters([frame.residues[index] for index in chosen], frame.positions[chosen])
+    return Waters([frame.residues[index] for index in chosen.tolist()], frame.positions[chosen])

@@ -93,7 +93,8 @@ def ligand_system(poses: Sequence[Any], **choices: Any) -> tuple[Ligand, Topolog
     def read(index: int) -> Frame:
         if index == 0:
             return Frame(ligand.positions)
-        other = parameterize(poses[index], **choices | {"charges": "none"})
+        uncharged: dict[str, Any] = choices | {"charges": "none"}
+        other = parameterize(poses[index], **uncharged)
         if other.smiles != ligand.smiles:
             with about(ligand.name):
                 raise InputError(

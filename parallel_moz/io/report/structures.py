@@ -59,7 +59,7 @@ def solute_structure(solute: Solute) -> Structure:
     labels = np.array(solute.residues or ("",) * len(solute), object)[atoms]
     starts = np.flatnonzero(np.r_[True, labels[1:] != labels[:-1]])
     groups = np.split(names, starts[1:])
-    return _structure(solute.positions[atoms], solute.atomic_numbers[atoms], names) | {
+    return _structure(solute.positions[atoms], solute.atomic_numbers[atoms], names.tolist()) | {
         "radii": (solute.sigma[atoms] / 2).round(2).tolist(),
         "owners": np.repeat(np.arange(len(starts)), list(map(len, groups))).tolist(),
         "residues": [_residue(labels[i], set(own)) for i, own in zip(starts, groups, strict=True)],
