@@ -38,13 +38,14 @@ def test_one_particle_as_the_solute_gives_back_the_bulk(state, closure):
     liquid = solve_bulk("lennard-jones", **state, closure=closure, **ROUGH)
     solvent = liquid.to_solvent(sigma=3.0)
     result = solvate(
-        one_molecule(solvent), solvent, closure=closure, spacing=0.3, buffer=10.5, tol=3e-4
+        one_molecule(solvent), solvent, closure=closure, spacing=0.3, buffer=10.5, tol=3e-5
     )
     assert result.free_energy / solvent.kt == pytest.approx(liquid.chemical_potential[0], abs=0.02)
     r = distances(result)
     for index, one in enumerate(solvent.species):
         bulk = np.interp(r / 3, liquid.radii, liquid.pair_distribution[0, index])
-        assert abs(result.moments[index] / one.density - bulk)[r < 7].max() < 0.02
+        # What the two discretisations leave, at the steep side of a peak that is near 3.
+        assert abs(result.moments[index] / one.density - bulk)[r < 7].max() < 0.025
 
 
 def test_a_dipolar_test_particle_gives_back_the_bulk():

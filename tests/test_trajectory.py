@@ -33,7 +33,8 @@ def path(frames, tmp_path_factory):
 
 
 def test_frames_have_their_own_energies_in_fewer_evaluations(frames):
-    warm, cold = list(solvate_frames(frames, **QUICK)), [solvate(f, **QUICK) for f in frames]
+    tight = QUICK | {"tol": 3e-4}  # the default leaves up to 0.006 kcal/mol
+    warm, cold = list(solvate_frames(frames, **tight)), [solvate(f, **tight) for f in frames]
     assert warm[0].free_energy == pytest.approx(cold[0].free_energy, abs=2e-3)
     for result in warm[1:]:
         again = solvate(result.solute, **result.settings)
