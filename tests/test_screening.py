@@ -144,3 +144,5 @@ def test_flexible_rows_are_seeded_and_never_mix_with_others(tmp_path):
             run("batch", source, *flags, *others)
     with pytest.raises(InputError, match="thermo"):
         run("batch", source, *flags, "--flexible", "--thermo")
+    with pytest.raises(InputError, match="seed must be"):
+        run("batch", source, *flags, "--flexible", "--seed", -1)

@@ -50,8 +50,8 @@ class Engine:
             pairs,
         )
         self._mobility = _mobilities(count, held, bonds, mechanics)
-        rows = [[*one[:2], _wells(graph, *one[:2]), *one.side] for one in graph.rotors()]
-        self._jumps = np.array(rows, np.int32).reshape(-1, 3 + count)
+        jumps = [[*one[:2], _wells(graph, *one[:2]), *one.side] for one in graph.rotors()]
+        self._jumps = np.array(jumps, np.int32).reshape(-1, 3 + count)
 
     def __setstate__(self, state: dict) -> None:
         """A copy's tables must start on a cache line too."""

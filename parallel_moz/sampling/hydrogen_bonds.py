@@ -86,7 +86,7 @@ def probe(solute: Solute, graph: Connectivity, frames: np.ndarray) -> Iterator[S
     repulsion, dispersion = ((4 * epsilon * sigma**n).astype(np.float32) for n in (12, 6))
     is_donor = (solute.atomic_numbers == 1) & (solute.charges > _LEAST_CHARGE)
     is_acceptor = np.isin(solute.atomic_numbers, (7, 8)) & (solute.charges < -_LEAST_CHARGE)
-    for atom in np.flatnonzero(is_donor | is_acceptor):
+    for atom in np.flatnonzero(is_donor | is_acceptor).tolist():
         if not 0 < len(graph.neighbours[atom]) < 4:
             continue
         directions = _directions(graph, atom, frames)

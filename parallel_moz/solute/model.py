@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Mapping
 from dataclasses import InitVar, dataclass, field, replace
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -39,9 +39,12 @@ class Solute:
     notes: tuple[str, ...] = ()
     preparation: Mapping[str, Any] = field(default_factory=dict, repr=False)
     # Not a field, so that files and digests leave it out. `replace` still passes it on.
-    mechanics: InitVar[LazyMechanics | None] = None
+    if TYPE_CHECKING:
+        mechanics: LazyMechanics | None = None
+    else:
+        mechanics: InitVar[LazyMechanics | None] = None
 
-    def __post_init__(self, mechanics: LazyMechanics | None) -> None:
+    def __post_init__(self, mechanics: LazyMechanics | None = None) -> None:
         object.__setattr__(self, "mechanics", mechanics)
         count = np.size(self.charges)
         if count == 0:

@@ -109,7 +109,10 @@ def _sampling(
     require_extra("openmm", "openmm", "--flexible")
     if options.thermo or options.periodic:
         raise InputError("a flexible batch takes neither thermo nor periodic")
-    return {"seed": seed, "target_error": target_error}
+    from parallel_moz.workflows.flexible import Goal
+
+    goal = Goal(seed, target_error)
+    return {"seed": goal.seed, "target_error": goal.error}
 
 
 def _solve(

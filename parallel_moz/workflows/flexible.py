@@ -95,7 +95,7 @@ class FlexibleResult:
 
 
 @dataclass(frozen=True)
-class _Goal:
+class Goal:
     """A seed, and the standard error that the caller asks for, if any."""
 
     seed: int
@@ -129,7 +129,7 @@ def sample_ensemble(
     report: Report | None = None,
 ) -> Ensemble:
     """The conformations of the solute alone, which serve any solvent. Collective."""
-    team, goal = Team.of(comm), _Goal(seed, target_error)
+    team, goal = Team.of(comm), Goal(seed, target_error)
     if not (isinstance(temperature, Real) and 0 < float(temperature) < math.inf):
         raise InputError(f"the temperature must be positive, not {temperature!r}")
     molecule = solute if isinstance(solute, Solute) else team.on_root(lambda: load_solute(solute))
@@ -167,7 +167,7 @@ def solvate_flexible(
     started, team = time.perf_counter(), Team.of(comm)
     settings = {"tol": _TOLERANCE} | settings | {"split": False}
     with team.together():
-        goal, plan = _Goal(seed, target_error), plan_solvation(solute, solvent, 1, **settings)
+        goal, plan = Goal(seed, target_error), plan_solvation(solute, solvent, 1, **settings)
         _check(plan, ensemble)
     liquid = plan.solvent
     ensemble = ensemble or sample_ensemble(

@@ -101,7 +101,7 @@ def partition(
     with team.together():  # so that neither liquid is refused after the other has been solved
         dry = settings | {"salt": 0.0}
         plan = plan_solvation(solute, solvent, team.size, **dry)
-        wet = settings | {"temperature": plan.solvent.temperature}
+        wet: dict[str, Any] = settings | {"temperature": plan.solvent.temperature}
         plan_solvation(solute, water, team.size, **wet)
     if team.rank == 0:
         _warn(plan)
