@@ -44,7 +44,7 @@ class Solute:
     else:
         mechanics: InitVar[LazyMechanics | None] = None
 
-    def __post_init__(self, mechanics: LazyMechanics | None = None) -> None:
+    def __post_init__(self, mechanics: LazyMechanics | None = None) -> None:  # noqa: RUF033
         object.__setattr__(self, "mechanics", mechanics)
         count = np.size(self.charges)
         if count == 0:
