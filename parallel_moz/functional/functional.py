@@ -71,12 +71,15 @@ class Functional:
         """The sum of each rank's values."""
         return self.grid.team.sum(values)
 
+    @property
+    def molecules(self) -> float:
+        """The N of the norm. A residual of norm ε leaves an error of about N ε² in the energy."""
+        in_box = self.solvent.density * self.grid.volume
+        return max(in_box, _LEAST_MOLECULES, _MOLECULES_AN_ATOM * self.atoms)
+
     def norm(self, residual: np.ndarray) -> float:
-        density = self.solvent.density
-        molecules = max(
-            density * self.grid.volume, _LEAST_MOLECULES, _MOLECULES_AN_ATOM * self.atoms
-        )
-        return math.sqrt(density * self.grid.inner(residual, residual) / molecules)
+        square = self.solvent.density * self.grid.inner(residual, residual)
+        return math.sqrt(square / self.molecules)
 
     def noise(self, energy: float) -> float:
         molecules = self.solvent.density * self.grid.volume

@@ -18,9 +18,9 @@ _PATIENT, _HASTY = (30, 0.95), (20, 0.7)
 # ones, until they have grown back. After so many such steps in a row the history is dropped.
 _OVERSHOOT, _REGROWTH, _MISSES = 2.0, 1.5, 3
 _RESTARTS = 5
-# Within this factor of the tolerance, so many steps in a row above the lowest energy show that it
-# is climbing towards a saddle.
-_NEAR, _CLIMBS = 5.0, 5
+# Within this factor of the tolerance, so many steps in a row that climb above the lowest energy,
+# and keep this share of its residual, show that a minimum has vanished there.
+_NEAR, _CLIMBS, _LINGERING = 5.0, 5, 0.8
 
 
 def anderson(monitor: Monitor, x: np.ndarray, depth: int = DEPTH, *, hasty: bool = False) -> bool:
@@ -38,12 +38,11 @@ def anderson(monitor: Monitor, x: np.ndarray, depth: int = DEPTH, *, hasty: bool
     while restarts <= _RESTARTS and idle < patience:
         step = monitor.evaluate("anderson", x, work)
         if step.residual <= monitor.tolerance:
-            # The iteration can also settle on a saddle, which lies above points already seen.
-            if step.energy <= monitor.lowest + 0.05 + problem.noise(step.energy):
-                return True
-            break
-        is_near = step.residual < _NEAR * monitor.tolerance
-        climbs = climbs + 1 if is_near and not monitor.is_lowest(step) else 0
+            if monitor.is_on_saddle(step):
+                break
+            return True
+        is_stuck = _LINGERING * monitor.least_residual < step.residual < _NEAR * monitor.tolerance
+        climbs = climbs + 1 if is_stuck and not monitor.is_lowest(step) else 0
         if hasty and climbs == _CLIMBS:
             break
         least, idle = (step.residual, 0) if step.residual < gain * least else (least, idle + 1)
@@ -61,10 +60,6 @@ def anderson(monitor: Monitor, x: np.ndarray, depth: int = DEPTH, *, hasty: bool
                 history.clear()
             native.add_scaled(x, 1 - share, best, keep=share)
             continue
-        history.add_residual(work)
-        problem.precondition(work, work)
-        native.combine([-MIXING], work[None], work, keep=1, base=x)
-        history.add_target(work)
-        history.mix(x, stride)
+        history.advance(x, work, MIXING, stride)
     x[...] = best
     return False

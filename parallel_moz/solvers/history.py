@@ -16,35 +16,60 @@ _RIDGE = 2e-6
 
 
 class History:
-    """The last `depth` changes. Call `add_residual`, `add_target` and `mix` in turn. Collective."""
+    """The last `depth` changes between the points that `advance` was given. Collective."""
 
     def __init__(self, problem: Problem, depth: int) -> None:
         self._problem, self._depth = problem, depth
         self._residual, self._target = problem.vectors(2)
-        self._size, self._dtype = (
-            self._target.view(self._target.real.dtype).size,
+        self._dtype, self._size = (
             self._target.dtype,
+            self._target.view(self._target.real.dtype).size,
         )
         self._changes = native.aligned_zeros((2, depth, self._size), np.dtype(np.uint16))
-        self._gram, self._weights = np.zeros((depth, depth)), np.zeros(0)
-        self._points = 0
+        self._gram = np.zeros((depth, depth))
+        self._stored, self._has_point = 0, False
 
     def clear(self) -> None:
-        """Forget every point."""
-        self._points = 0
+        """Forget everything."""
+        self._stored, self._has_point = 0, False
+
+    def next_problem(self) -> None:
+        """Forget the last point but keep the changes, which serve a nearby problem too."""
+        self._has_point = False
+
+    def advance(
+        self, x: np.ndarray, residual: np.ndarray, mixing: float, share: float = 1.0
+    ) -> None:
+        """Take the point x, and move it by `share` of the way to the next. `residual` is used up.
+
+        The next point is a plain step x - mixing P r from the mixture of least residual.
+        """
+        self._stored += self._has_point
+        self._remember(0, residual, self._residual)
+        weights = self._weights(residual)
+        self._problem.precondition(residual, residual)
+        native.combine([-mixing], residual[None], residual, keep=1, base=x)
+        self._remember(1, residual, self._target)
+        arguments = (len(weights), weights, self._changes[1], self._target, share, x)
+        native.call("half_combine", self._dtype, self._size, *arguments)
+        self._has_point = True
+
+    @property
+    def _newest(self) -> int:
+        return (self._stored - 1) % self._depth
 
     def _remember(self, kind: int, now: np.ndarray, last: np.ndarray) -> None:
-        change = self._changes[kind, max(self._points - 2, 0) % self._depth]
-        native.call("half_remember", self._dtype, self._size, now, last, change)
+        if self._has_point:
+            change = self._changes[kind, self._newest]
+            native.call("half_remember", self._dtype, self._size, now, last, change)
+        else:
+            last[...] = now
 
-    def add_residual(self, residual: np.ndarray) -> None:
-        """Take a new point's residual, and find the mixture of all points that has the least."""
-        self._points += 1
-        self._remember(0, residual, self._residual)
-        used, newest = min(self._points - 1, self._depth), (self._points - 2) % self._depth
-        self._weights = np.zeros(used)
+    def _weights(self, residual: np.ndarray) -> np.ndarray:
+        """Of the changes whose sum comes nearest to cancelling the residual."""
+        used, newest = min(self._stored, self._depth), self._newest
         if not used:
-            return
+            return np.zeros(0)
         products = np.empty((2, used))
         arguments = (self._size, used, self._changes[0], newest, residual, products)
         native.call("half_dots", self._dtype, *arguments)
@@ -53,13 +78,4 @@ class History:
         self._gram[newest, :used] = self._gram[:used, newest] = row
         gram = self._gram[:used, :used]
         ridge = np.diag(_RIDGE * np.diag(gram) + np.finfo(float).tiny)
-        self._weights = -np.linalg.solve(gram + ridge, slopes)
-
-    def add_target(self, target: np.ndarray) -> None:
-        """Take the point that a plain step from the new one would reach."""
-        self._remember(1, target, self._target)
-
-    def mix(self, x: np.ndarray, share: float) -> None:
-        """Move x by this share of the way to the mixture of the targets."""
-        arguments = (self._weights, self._changes[1], self._target, share, x)
-        native.call("half_combine", self._dtype, self._size, len(self._weights), *arguments)
+        return -np.linalg.solve(gram + ridge, slopes)

@@ -13,6 +13,7 @@ from parallel_moz.support.errors import ConvergenceError, RunawayError
 
 # No liquid puts this many molecules in a cubic ångström, or in a smaller cell.
 _RUNAWAY_CROWDING = 8.0
+_SADDLE = 0.05  # kT
 
 
 class Step(NamedTuple):
@@ -77,6 +78,11 @@ class Monitor:
         return step.energy < math.inf and step.energy <= self.lowest + self.problem.noise(
             step.energy
         )
+
+    def is_on_saddle(self, step: Step) -> bool:
+        """Whether a converged point lies above an earlier one by more than the tolerance explains."""
+        error = getattr(self.problem, "molecules", 0) * self.tolerance**2
+        return step.energy > self.lowest + _SADDLE + error + self.problem.noise(step.energy)
 
     def failure(self, cause: str) -> ConvergenceError:
         """The error for a solve that stopped short."""
