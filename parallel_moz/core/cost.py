@@ -15,9 +15,9 @@ from parallel_moz.solvers.anderson import DEPTH
 
 START_UP_BYTES, START_UP_SECONDS = 110e6, 0.3
 #: One step costs LOCAL + TRANSFORM log2(points) seconds for each moment at each point.
-LOCAL, TRANSFORM = 9.2e-9, 0.29e-9
+LOCAL, TRANSFORM = 9.5e-9, 0.2e-9
 #: The same as TRANSFORM, on pencils. It includes the packing of their two transpositions.
-PENCIL_TRANSFORM = 0.97e-9
+PENCIL_TRANSFORM = 0.84e-9
 #: Bytes a second for each rank, and seconds for each message.
 BANDWIDTH, LATENCY = 0.5e9, 5e-6
 
