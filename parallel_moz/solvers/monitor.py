@@ -80,7 +80,7 @@ class Monitor:
         )
 
     def is_on_saddle(self, step: Step) -> bool:
-        """Whether a converged point lies above an earlier one by more than the tolerance explains."""
+        """Whether a converged point lies above an earlier one by more than its own error."""
         error = getattr(self.problem, "molecules", 0) * self.tolerance**2
         return step.energy > self.lowest + _SADDLE + error + self.problem.noise(step.energy)
 
