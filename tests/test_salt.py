@@ -199,3 +199,12 @@ def test_the_command_takes_salt_through_checkpoints_and_maps(tmp_path):
 def test_bad_salt_is_refused(solvent, settings, words):
     with pytest.raises(InputError, match=words):
         solvate(ION, solvent, **settings)
+
+
+@pytest.mark.parametrize("molar", [0.05, 0.15, 0.3, 1.0])
+def test_forces_in_salt_are_the_same_in_either_precision(molar):
+    """A rounding error's worth of ions inside a core would give a force of millions."""
+    ion = Solute([[0, 0, 0], [1.5, 0.4, 0]], [1.2, -0.2], [3.6, 3.2], [0.1, 0.1])
+    small = {"spacing": 1.0, "buffer": 5.0, "order": 1, "forces": True, "salt": molar}
+    single, double = (solvate(ion, precision=p, **small).forces for p in ("single", "double"))
+    assert abs(double).max() < 10 and single == pytest.approx(double, abs=0.02)

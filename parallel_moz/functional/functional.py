@@ -162,7 +162,9 @@ class Functional:
     def _take_moments(self) -> np.ndarray:
         moments, self._work = self._work, self.grid.field(self.solvent.size)
         for index, one in zip(self.solvent.numbers, self.solvent.species, strict=True):
-            np.maximum(moments[index] + one.density, 0, out=moments[index])
+            # Rounded as the ideal term rounds it, or a core would keep a trace with a vast force.
+            bulk = moments.dtype.type(one.density)
+            np.maximum(moments[index] + bulk, 0, out=moments[index])
         return moments
 
     def fields(self, reaction: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
