@@ -19,7 +19,7 @@ def world():
 @pytest.mark.parametrize(
     ("settings", "allowed"),
     [
-        ({}, 1e-3),
+        ({"tol": 1e-4}, 1e-3),  # at the default, a peak is converged to only 2%
         ({"solver": "newton", "order": 1}, 1e-3),
         ({"precision": "double", "tol": 1e-8, "forces": True, "order": 1}, 1e-8),
     ],
