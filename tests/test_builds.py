@@ -40,7 +40,7 @@ def test_an_unknown_build_is_refused():
 
 @pytest.mark.parametrize(
     ("flags", "allowed"),
-    [([], 1e-3), (["--precision=double", "--tol=1e-8", "--solver=newton"], 1e-7)],
+    [(["--tol=1e-4"], 1e-3), (["--precision=double", "--tol=1e-8", "--solver=newton"], 1e-7)],
     ids=["single", "double"],
 )
 def test_the_builds_give_the_same_energy_and_forces(flags, allowed, tmp_path):
