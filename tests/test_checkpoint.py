@@ -52,8 +52,9 @@ def test_a_signalled_run_resumes_to_the_same_result(ethanol, finished, path, sta
     assert resumed.resumed[-1] == stage
     starts = [next(s for s in run.history if s.stage == stage) for run in (resumed, whole)]
     assert starts[0].residual < starts[1].residual / 2
-    assert resumed.free_energy == pytest.approx(whole.free_energy, abs=1e-3)
-    assert resumed.nonpolar == pytest.approx(whole.nonpolar, abs=1e-3)
+    # Two paths agree only to what the default tolerance allows, which is 0.01 kT.
+    assert resumed.free_energy == pytest.approx(whole.free_energy, abs=6e-3)
+    assert resumed.nonpolar == pytest.approx(whole.nonpolar, abs=6e-3)
 
 
 def test_a_finished_stage_costs_one_evaluation_and_no_write(ethanol, finished, path):

@@ -68,4 +68,4 @@ def test_the_stop_file_saves_a_solve_that_is_under_way(tmp_path, ethanol, monkey
     stop.unlink()
     resumed, whole = solvate(ethanol, **saving), solvate(ethanol, **QUICK)
     assert "uncharged" in resumed.resumed
-    assert resumed.free_energy == pytest.approx(whole.free_energy, abs=1e-3)
+    assert resumed.free_energy == pytest.approx(whole.free_energy, abs=6e-3)

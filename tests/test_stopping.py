@@ -79,7 +79,7 @@ def passes_sigterm_on():
 
 @pytest.fixture(scope="module")
 def whole(ethanol):
-    return pytest.approx(solvate(ethanol, **QUICK).free_energy, abs=1e-3)
+    return pytest.approx(solvate(ethanol, **QUICK).free_energy, abs=6e-3)
 
 
 @pytest.mark.parametrize(

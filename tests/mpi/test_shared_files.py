@@ -105,7 +105,7 @@ def test_a_signal_to_one_rank_and_a_restart_on_other_ranks(
         run(stops_alone, progress=progress)
     resumed = run(not stops_alone)
     assert resumed["evaluations"] < result.evaluations
-    assert resumed["free_energy"] == pytest.approx(result.free_energy, abs=1e-3)
+    assert resumed["free_energy"] == pytest.approx(result.free_energy, abs=6e-3)
 
 
 def test_the_ranks_of_a_node_share_its_memory(team, ethanol, monkeypatch):
