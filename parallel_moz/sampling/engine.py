@@ -25,17 +25,29 @@ _HOLDING = 150.0  # kcal/mol/Å², as in the kernel
 _LEAST_STIFFNESS = 200.0
 _DESCENT, _LARGEST_MOVE = 200, 0.1  # steps, and Å in one of them
 _STEPS = 30  # in one trajectory of hybrid Monte Carlo
+_NO_WALLS = Terms(np.zeros((0, 4), int), np.zeros((0, 3)))
 
 
 class Engine:
-    """Bonds to hydrogen keep their lengths, as in most simulations."""
+    """Bonds to hydrogen keep their lengths, as in most simulations.
 
-    def __init__(self, solute: Solute, mechanics: Mechanics, dtype: type = np.float32) -> None:
+    Each of the `walls` (k, φ₀, w) adds k (|φ - φ₀| - w)² where its torsion is over w from φ₀.
+    """
+
+    def __init__(
+        self,
+        solute: Solute,
+        mechanics: Mechanics,
+        dtype: type = np.float32,
+        walls: Terms = _NO_WALLS,
+    ) -> None:
+        self._mechanics = mechanics
         self.solute, count, self._dtype = solute, len(solute), np.dtype(dtype)
         self.graph = graph = _connectivity(solute, mechanics)
         held, bonds = _split_bonds(graph, mechanics.bonds)
         terms = [held, mechanics.sites, bonds, _angles(graph, mechanics)]
         terms += [_torsions(graph, mechanics.torsions), mechanics.impropers, _maps(mechanics.maps)]
+        terms += [walls]
         coulomb = COULOMB * mechanics.screening * np.outer(solute.charges, solute.charges)
         volume, width, *rows = continuum.tables(solute)
         tables = np.vstack([mechanics.repulsion, mechanics.dispersion, coulomb, volume, width])
@@ -49,7 +61,7 @@ class Engine:
             np.concatenate([one.constants.ravel() for one in terms]).astype(float),
             pairs,
         )
-        self._mobility = _mobilities(count, held, bonds, mechanics)
+        self.mobility = _mobilities(count, held, bonds, mechanics)
         jumps = [[*one[:2], _wells(graph, *one[:2]), *one.side] for one in graph.rotors()]
         self._jumps = np.array(jumps, np.int32).reshape(-1, 3 + count)
 
@@ -60,12 +72,16 @@ class Engine:
         aligned[...] = pairs
         vars(self).update(state, _tables=(*others, aligned))
 
+    def within(self, walls: Terms) -> Engine:
+        """The same molecule between these walls."""
+        return Engine(self.solute, self._mechanics, self._dtype.type, walls)
+
     def relaxed(self, positions: np.ndarray) -> np.ndarray:
         """A short, cautious descent, which takes the strain out of a rough geometry."""
         positions, step = positions - positions.mean(axis=0), 0.5
         parts, forces = self.energies(positions)
         for _ in range(_DESCENT):
-            move = step * self._mobility[:, None] * forces[0]
+            move = step * self.mobility[:, None] * forces[0]
             trial = positions + move / max(1, abs(move).max() / _LARGEST_MOVE)
             reached = self.energies(trial)
             if is_lower := reached[0].sum() < parts.sum():
@@ -79,7 +95,7 @@ class Engine:
         self, frames: np.ndarray, coupling: float = 1.0, softness: float = 1.0
     ) -> tuple[np.ndarray, np.ndarray]:
         """The three parts (frames, 3), and the forces (frames, atoms, 3) in that state."""
-        frames = np.ascontiguousarray(frames, float).reshape(-1, len(self._mobility), 3)
+        frames = np.ascontiguousarray(frames, float).reshape(-1, len(self.mobility), 3)
         parts, forces = np.empty((len(frames), 3)), np.empty_like(frames)
         state = (*self._tables, coupling, softness)
         native.call("molecule_energy", self._dtype, *state, len(frames), frames, parts, forces)
@@ -105,7 +121,7 @@ class Engine:
         """
         frames = np.empty((cycles, kept, *replicas.shape[1:]), self._dtype)
         solvation = np.empty((cycles, kept))
-        moves = (self._mobility, len(self._jumps), self._jumps)
+        moves = (self.mobility, len(self._jumps), self._jumps)
         ladder = (len(states), states, partners.astype(np.int32), kept, kt)
         run = (seed, cycles, _STEPS, min(3 * len(self._jumps), _STEPS), int(tuning))
         outputs = (replicas, frames, solvation)
