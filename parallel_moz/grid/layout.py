@@ -13,6 +13,9 @@ _SLAB_PLANES = 12
 # Moments share one all-to-all up to this many points a rank. More would fall out of the cache.
 _BATCH_POINTS = 500_000
 _BATCH_MOST = 16
+# The built-in transform takes this many planes at once, of up to so many moments.
+_LANES, _SLAB_BATCH_MOST, _FULL_ENOUGH = 16, 4, 0.87
+_THREAD_POINTS = 50_000  # fewer are done sooner than a thread wakes
 
 
 def fast_size(least: int) -> int:
@@ -36,6 +39,24 @@ def blocks(size: int, ranks: int) -> list[slice]:
 def pencil_batch(local_points: float) -> int:
     """How many moments cross in one transposition of pencils with this many points a rank."""
     return max(1, min(_BATCH_MOST, int(_BATCH_POINTS // local_points)))
+
+
+def slab_rows(moments: int, planes: int) -> int:
+    """The planes of these moments, rounded up to whole vectors."""
+    return -(-moments * planes // _LANES) * _LANES
+
+
+def slab_batch(planes: int) -> int:
+    """How many moments cross in one transposition of slabs: the fewest that fill the vectors."""
+    return max(
+        range(1, _SLAB_BATCH_MOST + 1),
+        key=lambda moments: min(moments * planes / slab_rows(moments, planes), _FULL_ENOUGH),
+    )
+
+
+def useful_threads(threads: int, local_points: int) -> int:
+    """As many of the threads as a transform can keep busy."""
+    return max(1, min(threads, local_points // _THREAD_POINTS))
 
 
 def fits(shape: Shape, process_grid: tuple[int, int]) -> bool:

@@ -1,4 +1,4 @@
-"""The transform on one rank, or on several while only the first axis is cut."""
+"""FFTW's transform on one rank, or on several while only the first axis is cut."""
 
 from __future__ import annotations
 
@@ -13,13 +13,11 @@ import numpy as np
 from parallel_moz import native
 from parallel_moz.grid.band import Band
 from parallel_moz.grid.fftw import plan_lines
-from parallel_moz.grid.layout import blocks
+from parallel_moz.grid.layout import blocks, useful_threads
 from parallel_moz.grid.slab_tables import BATCH, TILE, deal_lines, odd_multiple
 from parallel_moz.grid.wisdom import remembered_plans
 from parallel_moz.parallel.exchange import Exchange
 from parallel_moz.parallel.team import Team
-
-_THREAD_POINTS = 50_000  # fewer are done sooner than a thread wakes
 
 
 class _Slab(ctypes.Structure):
@@ -62,7 +60,7 @@ class SlabTransform:
         (nx, ny, nz), spectral = band.shape, np.result_type(dtype, np.complex64)
         cuts = blocks(nx, team.size)
         self.real_slices: tuple[slice, ...] = (cuts[team.rank], slice(0, ny), slice(0, nz))
-        threads = max(1, min(threads, nx * ny * nz // (team.size * _THREAD_POINTS)))
+        threads = useful_threads(threads, nx * ny * nz // team.size)
         self._dtype, self._pool = dtype, ThreadPoolExecutor(threads) if threads > 1 else None
         pitch = [odd_multiple(size, 4) for size in band.shape]
         planes = np.array([cut.stop - cut.start for cut in cuts])

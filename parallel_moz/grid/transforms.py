@@ -1,4 +1,4 @@
-"""Real 3D transforms: FFTW on any ranks, or scipy.fft on one."""
+"""Real 3D transforms: the built-in one on slabs, FFTW on any ranks, or scipy.fft on one."""
 
 from __future__ import annotations
 
@@ -9,6 +9,8 @@ import numpy as np
 from parallel_moz import native
 from parallel_moz.grid import fftw
 from parallel_moz.grid.band import Band, BandBlock
+from parallel_moz.grid.lanes import LaneTransform
+from parallel_moz.grid.line_plan import can_plan
 from parallel_moz.parallel.team import Team, has_mpi_extra
 from parallel_moz.support.errors import InputError
 
@@ -99,7 +101,9 @@ def make_transform(
     team: Team,
     process_grid: tuple[int, int],
 ) -> Transform:
-    """The transform of a back end; `auto` is FFTW where the `mpi` extra is installed."""
+    """The transform of a back end; `auto` is the built-in one, or a library for pencils."""
+    if backend == "auto" and process_grid[1] == 1 and all(map(can_plan, band.shape)):
+        return LaneTransform(band, dtype, threads, team)
     if backend == "scipy" and team.size > 1:
         raise InputError(f"the scipy back end runs on one rank, not on {team.size}")
     if backend == "scipy" or (backend == "auto" and team.size == 1 and not has_mpi_extra()):

@@ -70,10 +70,10 @@ def bind(name: str, dtype: DTypeLike, *arguments: object) -> Callable[..., float
     return partial(function, *map(Parameter.convert, parameters, arguments))
 
 
-def row_addresses(array: np.ndarray) -> list[ctypes.c_void_p]:
-    """A pointer to each of the rows of a contiguous array."""
+def row_addresses(array: np.ndarray, step: int = 1) -> list[ctypes.c_void_p]:
+    """A pointer to each row of a contiguous array, or to one in every `step`."""
     start = address(array).value or 0
-    return [ctypes.c_void_p(start + row * array.strides[0]) for row in range(len(array))]
+    return [ctypes.c_void_p(start + row * array.strides[0]) for row in range(0, len(array), step)]
 
 
 def _real_size(array: np.ndarray) -> int:

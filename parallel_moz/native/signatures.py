@@ -85,6 +85,14 @@ DECLARATIONS = {
         "double *states, const int32_t *partners, long kept, double kt, long seed, long cycles, "
         "long steps, long jumps, long tuning, double *replicas, T *frames, double *solvation"
     ),
+    "lane_planes": (
+        "const Stack<T> *stack, long part, long parts, T *scratch, long forward, long moments, "
+        "long stacked, T *const *boxes, T *field, const double *unused"
+    ),
+    "lane_lines": (
+        "const Stack<T> *stack, long first, long last, T *scratch, long forward, long moments, "
+        "long unused, T *const *boxes, T *spectra, const double *scales"
+    ),
     "slab_planes": (
         "const Slab *slab, long first, long last, Complex<T> *scratch, long forward, "
         "Complex<T> *const *boxes, T *field, const double *unused"

@@ -1,0 +1,135 @@
+"""The built-in transform, on one rank or on slabs."""
+
+from __future__ import annotations
+
+import ctypes
+from collections.abc import Callable, Sequence
+from concurrent.futures import ThreadPoolExecutor
+
+import numpy as np
+
+from parallel_moz import native
+from parallel_moz.grid.band import Band
+from parallel_moz.grid.lane_tables import GROUP, deal_groups
+from parallel_moz.grid.layout import blocks, slab_batch, slab_rows, useful_threads
+from parallel_moz.grid.line_plan import LinePlan, plan_line
+from parallel_moz.parallel.exchange import Exchange
+from parallel_moz.parallel.team import Team
+
+
+def _members(numbers: str, pointers: Sequence[str]) -> list[tuple[str, type]]:
+    integers: list[tuple[str, type]] = [(name, ctypes.c_int64) for name in numbers.split()]
+    return integers + [(name, ctypes.c_void_p) for name in pointers]
+
+
+class _LinePlan(ctypes.Structure):
+    """`LinePlan` of native/line_transform.h."""
+
+    _fields_ = _members("size passes", LinePlan._fields)
+
+
+class _Stack(ctypes.Structure):
+    """`Stack` of native/lanes.cpp."""
+
+    _fields_ = (
+        ("plans", _LinePlan * 3),
+        *_members(
+            "ranks rank depth pitch waves steps most_planes",
+            ("planes", "columns", "places", "groups", "counts"),
+        ),
+    )
+
+
+class LaneTransform:
+    """Each plane's 2D transform, one all-to-all, and the lines along x. See `Transform`.
+
+    FFTW spends much of its time moving values within a vector. Here the lanes of a vector hold
+    different planes or lines, of which a solve always has many, and no such move is needed.
+
+    Lines that miss the band, over a fifth of them, are neither sent nor transformed. A few moments
+    cross together, so that their planes fill the lanes, and the next few are transformed meanwhile.
+    The head of native/lanes.cpp shows the layouts on the way, and `LaneTables` the indices.
+    """
+
+    name = "builtin"
+
+    def __init__(self, band: Band, dtype: np.dtype, threads: int, team: Team) -> None:
+        (nx, ny, nz), spectral = band.shape, np.result_type(dtype, np.complex64)
+        cuts = blocks(nx, team.size)
+        self.real_slices: tuple[slice, ...] = (cuts[team.rank], slice(0, ny), slice(0, nz))
+        threads = useful_threads(threads, nx * ny * nz // team.size)
+        self._dtype, self._pool = dtype, ThreadPoolExecutor(threads) if threads > 1 else None
+        tables = self._tables = deal_groups(band, team.size, team.rank, dtype)
+        self.wavevectors, depth = tables.wavevectors, len(tables.columns)
+        self._planes = np.array([cut.stop - cut.start for cut in cuts], np.int64)
+        most = self._most_planes = int(self._planes[0])
+        self._batch = slab_batch(most)
+
+        # Going forward, a rank sends each rank the groups that it takes. Rank 0 takes the most.
+        taken = [len(tables.places[rank :: team.size]) for rank in range(team.size)]
+        self._lines = GROUP * np.array([taken, [taken[team.rank]] * team.size])
+        largest = GROUP * taken[0] * slab_rows(self._batch, most)
+        self._exchange = Exchange(team.comm, largest, spectral, team.oversubscribed)
+        # What `Sheet` and `lines` of lanes.cpp need, in the widest build.
+        room = max(2 * nx, max(ny, nz) + 2 * nz + GROUP + depth * tables.pitch + 1)
+        self._scratch = [native.aligned_zeros((room, GROUP), spectral) for _ in range(threads)]
+        plans = [plan_line(size, spectral) for size in band.shape]
+        self._stack = _Stack(
+            tuple((*one.slots.shape[::-1], *map(native.address, one)) for one in plans),
+            *(team.size, team.rank, depth, tables.pitch, self.wavevectors.shape[1]),
+            *(tables.counts.shape[1], most),
+            *map(native.address, (self._planes, *tables[1:5])),
+        )
+        shares = {
+            "lane_planes": [(part, threads) for part in range(threads)],
+            "lane_lines": [(part.start, part.stop) for part in blocks(taken[team.rank], threads)],
+        }
+        self._halves = {
+            forward: [self._share(name, shares[name], forward) for name in order]
+            for forward, order in ((True, shares), (False, reversed(shares)))
+        }
+
+    def _share(
+        self, kernel: str, shares: list[tuple[int, int]], forward: bool
+    ) -> Callable[..., object]:
+        """A kernel whose shares go to one thread each."""
+        stack, pool = ctypes.byref(self._stack), self._pool
+        parts = [
+            native.bind(kernel, self._dtype, stack, *share, scratch, forward)
+            for share, scratch in zip(shares, self._scratch, strict=True)
+        ]
+        if pool is None:
+            return parts[0]
+        return lambda *arguments: list(pool.map(lambda part: part(*arguments), parts))
+
+    def _pipe(self, forward: bool, *ends: np.ndarray, scales: np.ndarray) -> None:
+        (fill, drain), exchange = self._halves[forward], self._exchange
+        stacked, factors = len(ends[0]), native.address(scales)
+        sources, targets = (native.row_addresses(end, self._batch) for end in ends)
+        sizes = [min(self._batch, stacked - start) for start in range(0, stacked, self._batch)]
+
+        def finish(index: int) -> None:
+            exchange.wait()
+            drain(sizes[index], stacked, exchange.in_addresses(), targets[index], factors)
+
+        for index, (size, source) in enumerate(zip(sizes, sources, strict=True)):
+            fill(size, stacked, exchange.out_addresses(), source, factors)
+            if not exchange.peers:
+                finish(index)
+                continue
+            if index:
+                finish(index - 1)
+            exchange.send(
+                *self._lines[:: 1 if forward else -1] * slab_rows(size, self._most_planes)
+            )
+        if exchange.peers and sizes:
+            finish(-1)
+
+    def forward(self, fields: np.ndarray, spectra: np.ndarray, scales: np.ndarray) -> None:
+        self._pipe(True, fields, spectra, scales=scales)
+
+    def backward(self, spectra: np.ndarray, fields: np.ndarray, scales: np.ndarray) -> None:
+        self._pipe(False, spectra, fields, scales=scales)
+
+    def close(self) -> None:
+        pass

@@ -1,0 +1,91 @@
+// Moves between the lanes of vectors, for any width.
+#pragma once
+#include <utility>
+
+#include "vector.h"
+
+// The widest vector that the processor itself has. A shuffle of a wider one goes value by value.
+#ifdef __AVX__
+constexpr int REGISTER_BYTES = VECTOR_BYTES;
+#else
+constexpr int REGISTER_BYTES = 16;
+#endif
+
+template <class T> struct Register {
+    typedef T Type __attribute__((vector_size(REGISTER_BYTES)));
+    typedef T Loose __attribute__((vector_size(REGISTER_BYTES), aligned(sizeof(T))));
+    static constexpr int lanes = REGISTER_BYTES / sizeof(T);
+};
+template <class T> using Pack = typename Register<T>::Type;
+
+template <class T> INLINE Pack<T> load(const T *from) { return *(const typename Register<T>::Loose *)from; }
+template <class T> INLINE void store(T *to, Pack<T> x) { *(typename Register<T>::Loose *)to = x; }
+
+// A store that passes the caches by. It needs an aligned address, and `finish_streams` afterwards.
+template <class T> INLINE void stream(T *to, Pack<T> x)
+{
+#if defined(__AVX512F__)
+    _mm512_stream_ps((float *)to, (__m512)x);
+#elif defined(__AVX__)
+    _mm256_stream_ps((float *)to, (__m256)x);
+#else
+    store(to, x);
+#endif
+}
+INLINE void finish_streams()
+{
+#ifdef __AVX__
+    _mm_sfence();
+#endif
+}
+
+// Lane i of the result is lane Rule::source(i, lanes) of a and b laid end to end.
+template <class Rule, class V, int... I> INLINE V shuffle_lanes(V a, V b, std::integer_sequence<int, I...>)
+{
+#ifdef __clang__
+    return __builtin_shufflevector(a, b, Rule::source(I, sizeof...(I))...);
+#else
+    return __builtin_shuffle(a, b, decltype(a < b){Rule::source(I, sizeof...(I))...});
+#endif
+}
+template <class Rule, class V> INLINE V shuffle(V a, V b)
+{
+    return shuffle_lanes<Rule>(a, b, std::make_integer_sequence<int, sizeof(V) / sizeof(a[0])>{});
+}
+
+// Every other block of `Size` lanes, from a and then from b, within each run of `Run` lanes.
+template <int Odd, int Size, int Run> struct Alternate {
+    static constexpr int source(int i, int lanes)
+    {
+        const int within = i % (Run / 2);
+        return i / Run * Run + (i % Run >= Run / 2) * lanes + (within / Size * 2 + Odd) * Size + within % Size;
+    }
+};
+template <int Upper> struct Zip {
+    static constexpr int source(int i, int lanes) { return i % 2 * lanes + i / 2 + Upper * lanes / 2; }
+};
+
+// Between complex values in two vectors, and a vector each of their real and imaginary parts.
+template <class V> INLINE void unzip(V first, V second, V &re, V &im)
+{
+    constexpr int lanes = sizeof(V) / sizeof(re[0]);
+    re = shuffle<Alternate<0, 1, lanes>>(first, second), im = shuffle<Alternate<1, 1, lanes>>(first, second);
+}
+template <class V> INLINE void zip(V re, V im, V &first, V &second)
+{
+    first = shuffle<Zip<0>>(re, im), second = shuffle<Zip<1>>(re, im);
+}
+
+// Lane j of x[i] changes places with lane i of x[j]. Each round pairs the vectors that are `Apart`,
+// and moves either single values within 16 bytes or whole blocks of 16 bytes, which is cheapest.
+template <class V, int Apart = 1> INLINE void transpose(V *x)
+{
+    constexpr int lanes = sizeof(V) / sizeof(x[0][0]), block = 16 / sizeof(x[0][0]);
+    constexpr int size = Apart < block ? 1 : block, run = Apart < block ? block : lanes;
+    UNROLL for (int i = 0; i < lanes; i++)
+        if (!(i & Apart)) {
+            const V a = x[i], b = x[i + Apart];
+            x[i] = shuffle<Alternate<0, size, run>>(a, b), x[i + Apart] = shuffle<Alternate<1, size, run>>(a, b);
+        }
+    if constexpr (2 * Apart < lanes) transpose<V, 2 * Apart>(x);
+}
