@@ -18,6 +18,7 @@ import numpy as np
 
 from parallel_moz import native
 from parallel_moz.fields.field import CORE
+from parallel_moz.functional.axial_rule import axial_rule
 from parallel_moz.functional.closed_form import closed_form_ideal
 from parallel_moz.functional.closures import Closure, PartialSeries
 from parallel_moz.moments.harmonic_basis import HarmonicBasis, row_keys
@@ -77,21 +78,24 @@ class CompiledIdeal:
     """The built-in closures, in the compiled kernel."""
 
     def __init__(self, species: Species, closure: PartialSeries, degree: int, threads: int) -> None:
-        self._rule, self._threads = _folded_rule(species.basis, degree), threads
+        order, edges, nodes, weights = _folded_rule(species.basis, degree)
+        self._threads, self._tables = threads, (nodes, weights)
+        self._kernel, self._layout = "ideal", [len(order), len(nodes), order, edges]
+        if axial := axial_rule(species.basis, degree):
+            self._kernel, self._layout, self._tables = "axial", [], axial
         threshold = float(min(closure.threshold, _LARGEST_EXPONENT))
-        square = float((self._rule[2][:, 1:] ** 2).sum(axis=1).max())
+        square = float((nodes[:, 1:] ** 2).sum(axis=1).max())
         self._constants = (square, threshold, closure.terms, float(species.density), CORE)
 
     def _sweep(self, *arrays: np.ndarray | None, field: np.ndarray) -> float:
-        order, edges, *tables = self._rule
-        nodes, weights = (np.ascontiguousarray(table, field.dtype) for table in tables)
-        rule, points = (len(field), len(nodes), order, edges, nodes, weights), field[0].size
+        tables = [np.ascontiguousarray(table, field.dtype) for table in self._tables]
+        rule, points = (*self._layout, *tables), field[0].size
         step = -(-points // self._threads)
 
         def run(start: int) -> float:
             views = [a if a is None else native.from_element(a, start) for a in (field, *arrays)]
             span = (min(step, points - start), points)
-            return native.call("ideal", field.dtype, *span, *rule, *self._constants, *views)
+            return native.call(self._kernel, field.dtype, *span, *rule, *self._constants, *views)
 
         if self._threads == 1:
             return run(0)

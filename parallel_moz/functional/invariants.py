@@ -58,12 +58,3 @@ def monomials() -> tuple[Monomial, ...]:
 def is_polar(monomial: Monomial) -> bool:
     """Whether it depends on the molecules' orientations."""
     return any(variable in (*CHARGES, SQUARE) for variable in monomial)
-
-
-def horner_tree(terms: dict[Monomial, float]) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """Each node's parent, variable and coefficient. A node's first child comes right after it."""
-    nodes = sorted({one[:length] for one in terms for length in range(len(one) + 1)} | {()})
-    index = {one: place for place, one in enumerate(nodes)}
-    parents = np.array([index[one[:-1]] for one in nodes], np.int32)
-    variables = np.array([one[-1] if one else 0 for one in nodes], np.int32)
-    return parents, variables, np.array([terms.get(one, 0.0) for one in nodes])

@@ -92,15 +92,11 @@ class LearnedBridge(WeightedTerm):
         if len(coefficients) != len(monomials):
             count = len(coefficients)
             raise InputError(f"a learned bridge has {len(monomials)} coefficients, not {count}")
-        has_multipoles = len(self.weighted) > len(invariants.DENSITIES)
-        terms = {
-            monomial: self._density * value
-            for monomial, value in zip(monomials, coefficients, strict=True)
-            if value and (has_multipoles or not invariants.is_polar(monomial))
-        }
-        self._tree = invariants.horner_tree(terms)
+        terms = sorted(zip(monomials, coefficients, strict=True))  # as in native/monomials.h
+        scaled = [self._density * value for _, value in terms]
+        self._constants = np.r_[self._fixed, scaled].astype(self.grid.dtype)
 
     def _differentiate(self, order: int) -> float:
-        sizes = (self._work[0].size, len(self._work), len(self._tree[0]))
-        arguments = (*self._tree, self._fixed, self.weighted, self._work)
+        sizes = (self._work[0].size, len(self._work))
+        arguments = (self._constants, self.weighted, self._work)
         return native.call("learned", self.grid.dtype, order, *sizes, *arguments)

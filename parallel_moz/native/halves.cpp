@@ -1,87 +1,108 @@
 // Vectors held in 16 bits a value, as the upper half of a float. See solvers/history.py.
-#include "vector.h"
+//
+// A word holds two values that are a vector apart, so that neither has to change its lane. A row is
+// padded to whole BLOCKs. Each row is read a block at a time, while the full vectors' blocks stay in
+// the first-level cache.
+#include "shuffles.h"
 
 namespace {
-// A block of a full vector stays in the first-level cache while every row passes over it.
-constexpr long BLOCK = 1024, LANES = 32;
+typedef Pack<float> V;
+typedef uint32_t Words __attribute__((vector_size(sizeof(V))));
+constexpr long L = Register<float>::lanes, BLOCK = 256, WORDS = BLOCK / L / 2;
 
-INLINE float widened(uint16_t half)
+INLINE V first_of(Words w) { return (V)(w << 16); }
+INLINE V second_of(Words w) { return (V)(w & 0xFFFF0000u); }
+INLINE Words narrowed(V first, V second) { return ((Words)first + 0x8000) >> 16 | (((Words)second + 0x8000) & 0xFFFF0000u); }
+
+// Block b of a row. The one after the next is fetched meanwhile.
+INLINE Words *block_of(uint16_t *matrix, long blocks, long row, long b)
 {
-    const uint32_t bits = uint32_t(half) << 16;
-    float value;
-    return memcpy(&value, &bits, 4), value;
+    uint16_t *at = matrix + (row * blocks + b) * BLOCK;
+    fetch_values(at + 2 * BLOCK, BLOCK);
+    return (Words *)at;
 }
 
-INLINE uint16_t narrowed(float value)
+INLINE void narrow(const V *values, Words *words)
 {
-    uint32_t bits;
-    return memcpy(&bits, &value, 4), (bits + 0x8000) >> 16;
+    for (long i = 0; i < WORDS; i++) words[i] = narrowed(values[2 * i], values[2 * i + 1]);
 }
 
-// change = now - last, and then last = now.
-template <class T> void remember(long size, const T *__restrict now, T *__restrict last, uint16_t *__restrict change)
+// Row `newest` becomes now - last, and `last` becomes `now`. Then out[r] is row r's inner product
+// with `now`, and out[rows + r] that with the newest row. If `newest` is -1, no row changes.
+template <class T> void dots(long size, long rows, uint16_t *matrix, long newest, const T *now, T *last, double *out)
 {
-    for (long i = 0; i < size; i++) change[i] = narrowed(now[i] - last[i]), last[i] = now[i];
-}
-
-// out[r] is row r's inner product with x, and out[rows + r] that with the row `newest`.
-template <class T> void dots(long size, long rows, const uint16_t *matrix, long newest, const T *x, double *out)
-{
-    for (long r = 0; r < 2 * rows; r++) out[r] = 0;
-    for (long p = 0; p < size; p += BLOCK) {
-        const long count = smaller(BLOCK, size - p), whole = count / LANES * LANES;
-        T other[BLOCK];
-        for (long i = 0; i < count; i++) other[i] = widened(matrix[newest * size + p + i]);
+    constexpr long RUN = 16;  // blocks whose sum is in single precision
+    const long blocks = (size + BLOCK - 1) / BLOCK;
+    V sums[2 * rows + 1];
+    for (long r = 0; r < 2 * rows; r++) out[r] = 0, sums[r] = V{};
+    for (long b = 0; b < blocks; b++, now += BLOCK, last += BLOCK) {
+        const long count = smaller(BLOCK, size - b * BLOCK);
+        V x[2 * WORDS], change[2 * WORDS];
+        for (long i = 0; i < count; i++) ((float *)x)[i] = now[i], ((float *)change)[i] = now[i] - last[i], last[i] = now[i];
+        for (long i = count; i < BLOCK; i++) ((float *)x)[i] = ((float *)change)[i] = 0;
+        fetch_values(now + 2 * BLOCK, BLOCK), fetch_values(last + 2 * BLOCK, BLOCK);
+        if (newest >= 0) {
+            Words *const fresh = (Words *)(matrix + (newest * blocks + b) * BLOCK);
+            narrow(change, fresh);
+            for (long i = 0; i < WORDS; i++) change[2 * i] = first_of(fresh[i]), change[2 * i + 1] = second_of(fresh[i]);
+        }
         for (long r = 0; r < rows; r++) {
-            const uint16_t *row = matrix + r * size + p;
-            T first[LANES] = {}, second[LANES] = {};
-            for (long i = 0; i < whole; i += LANES) {
-                __builtin_prefetch(row + i + BLOCK, 0, 2);
-                _Pragma("GCC unroll 1") for (long u = 0; u < LANES; u++) {
-                    const T value = widened(row[i + u]);
-                    first[u] += value * x[p + i + u], second[u] += value * other[i + u];
-                }
+            const Words *row = block_of(matrix, blocks, r, b);
+            V part[4] = {};
+            UNROLL for (long i = 0; i < WORDS; i++) {
+                const V first = first_of(row[i]), second = second_of(row[i]);
+                part[0] += first * x[2 * i], part[1] += second * x[2 * i + 1];
+                part[2] += first * change[2 * i], part[3] += second * change[2 * i + 1];
             }
-            for (long i = whole; i < count; i++)
-                first[0] += widened(row[i]) * x[p + i], second[0] += widened(row[i]) * other[i];
-            for (long width = LANES / 2; width >= 4; width /= 2)
-                for (long u = 0; u < width; u++) first[u] += first[u + width], second[u] += second[u + width];
-            for (long u = 0; u < 4; u++) out[r] += first[u], out[rows + r] += second[u];
+            sums[r] += part[0] + part[1], sums[rows + r] += part[2] + part[3];
+        }
+        if ((b + 1) % RUN && b + 1 < blocks) continue;
+        for (long r = 0; r < 2 * rows; r++) {
+            Total<V> total;
+            total.add(sums[r]), out[r] += total.sum(), sums[r] = V{};
         }
     }
 }
 
-// out += share (base + weights . matrix - out)
+// With target = x - mixing step, row `newest` becomes target - last, and `last` becomes the target.
+// Then x += share (target + weights . matrix - x).
 template <class T>
-void combine(long size, long rows, const double *weights, const uint16_t *matrix, const T *base, T share, T *out)
+void combine(long size, long rows, const double *weights, uint16_t *matrix, long newest, T mixing,
+             const T *step, T *last, T share, T *x)
 {
-    for (long p = 0; p < size; p += BLOCK) {
-        const long count = smaller(BLOCK, size - p);
-        T sum[BLOCK] = {};
-        for (long r = 0; r < rows; r++) {
-            const uint16_t *row = matrix + r * size + p;
-            const T weight = weights[r];
-            for (long i = 0; i < BLOCK; i += 32) __builtin_prefetch(row + i + BLOCK, 0, 2);
-            for (long i = 0; i < count; i++) sum[i] += weight * widened(row[i]);
+    const long blocks = (size + BLOCK - 1) / BLOCK;
+    for (long b = 0; b < blocks; b++, step += BLOCK, last += BLOCK, x += BLOCK) {
+        const long count = smaller(BLOCK, size - b * BLOCK);
+        V change[2 * WORDS], sum[2 * WORDS] = {};
+        for (long i = 0; i < count; i++) {
+            const T target = x[i] - mixing * step[i];
+            ((float *)change)[i] = target - last[i], last[i] = target;
         }
-        for (long i = 0; i < count; i++) out[p + i] += share * ((base[p + i] - out[p + i]) + sum[i]);
+        for (long i = count; i < BLOCK; i++) ((float *)change)[i] = 0;
+        fetch_values(step + 2 * BLOCK, BLOCK), fetch_values(last + 2 * BLOCK, BLOCK), fetch_values(x + 2 * BLOCK, BLOCK);
+        if (newest >= 0) narrow(change, (Words *)(matrix + (newest * blocks + b) * BLOCK));
+        for (long r = 0; r < rows; r++) {
+            const Words *row = block_of(matrix, blocks, r, b);
+            const float weight = weights[r];
+            UNROLL for (long i = 0; i < WORDS; i++)
+                sum[2 * i] += weight * first_of(row[i]), sum[2 * i + 1] += weight * second_of(row[i]);
+        }
+        for (long i = 0; i < 2 * WORDS; i++) change[i] = sum[i];
+        for (long i = 0; i < count; i++) x[i] += share * (((float *)change)[i] - mixing * step[i]);
     }
 }
 }  // namespace
 
 #define DEFINE(S, T)                                                                               \
-    EXPORT double half_remember_##S(long size, const T *now, T *last, uint16_t *change)            \
+    EXPORT double half_dots_##S(long size, long rows, uint16_t *matrix, long newest, const T *now, \
+                                T *last, double *out)                                              \
     {                                                                                              \
-        return remember(size, now, last, change), 0;                                               \
+        return dots(size, rows, matrix, newest, now, last, out), 0;                                \
     }                                                                                              \
-    EXPORT double half_dots_##S(long size, long rows, const uint16_t *matrix, long newest,         \
-                                const T *x, double *out)                                           \
+    EXPORT double half_combine_##S(long size, long rows, const double *weights, uint16_t *matrix,  \
+                                   long newest, double mixing, const T *step, T *last,             \
+                                   double share, T *x)                                             \
     {                                                                                              \
-        return dots(size, rows, matrix, newest, x, out), 0;                                        \
-    }                                                                                              \
-    EXPORT double half_combine_##S(long size, long rows, const double *weights,                    \
-                                   const uint16_t *matrix, const T *base, double share, T *out)    \
-    {                                                                                              \
-        return combine(size, rows, weights, matrix, base, T(share), out), 0;                       \
+        return combine(size, rows, weights, matrix, newest, T(mixing), step, last, T(share), x), 0; \
     }
 BOTH_PRECISIONS(DEFINE)

@@ -1,5 +1,5 @@
 // The ideal term: a sum over orientations at every grid point. See functional/ideal.py.
-#include "vector.h"
+#include "closure.h"
 
 namespace {
 constexpr int WIDE = 4, CHUNK = 32;
@@ -14,32 +14,6 @@ template <class T> struct Rule {
     T square, threshold;
     int terms;
 };
-
-// The closure of an orbit, times its weights: exp(t) up to the threshold, and its Taylor
-// polynomial beyond. Replaces t by g - 1, or by g' for the Hessian, and adds (terms + 1)(Z - g) to
-// `tail`. Both t and the threshold come divided by log 2.
-template <class T, bool Hessian, bool Weak>
-INLINE void closure(Vector<T> *t, Vector<T> threshold, int terms, const T *weight, Vector<T> &tail)
-{
-    if (Weak) {
-        UNROLL for (int i = 0; i < 4; i++) t[i] = growth<T>(t[i]) * (weight[i] * t[i]);
-        return;
-    }
-    UNROLL for (int i = 0; i < 4; i++) t[i] = floored(t[i], splat(T(-86)));
-    if (__builtin_expect(!any_above<T, 4>(t, threshold), 1)) {
-        UNROLL for (int i = 0; i < 4; i++) t[i] = weight[i] * raise_two<T>(t[i]) - (Hessian ? 0 : weight[i]);
-        return;
-    }
-    UNROLL for (int i = 0; i < 4; i++) {
-        Vector<T> slope = smaller(t[i], threshold);
-        const Vector<T> beyond = (t[i] - slope) * T(LN2);
-        slope = weight[i] * raise_two<T>(slope);
-        Vector<T> term = slope * beyond;
-        for (int n = 2; n <= terms; n++) slope += term, term *= beyond * (T(1) / n);
-        t[i] = Hessian ? slope : (slope - weight[i]) + term;
-        if (!Hessian) tail += term * beyond;
-    }
-}
 
 // out[r] = or += Σ_k a[r across + k along] x[k], for a few rows whose sums stay in registers.
 template <class T, int Rows, bool Add>
@@ -65,13 +39,6 @@ __attribute__((noinline)) void product(const T *a, int rows, int across, int alo
         tile<T, 3, Add>(a + r * across, across, along, count, x, out + r);
     for (; r + 2 <= rows; r += 2) tile<T, 2, Add>(a + r * across, across, along, count, x, out + r);
     if (r < rows) tile<T, 1, Add>(a + r * across, across, along, count, x, out + r);
-}
-
-// From the four classes' parts to an orbit's members, and back.
-template <class V> INLINE void butterfly(V *x)
-{
-    const V a = x[0] + x[1], b = x[0] - x[1], c = x[2] + x[3], d = x[2] - x[3];
-    x[0] = a + c, x[1] = b + d, x[2] = a - c, x[3] = b - d;
 }
 
 // f = <(g - 1) f> and z = <Z - 1> over orientations; or, for the Hessian, f = <g' f (f . v)>.
@@ -114,17 +81,12 @@ INLINE void average(const Rule<T> &rule, const T **next, Vector<T> (*t)[WIDE],
     UNROLL for (int u = 0; u < WIDE; u++) z[u] = f[0][u] + tail[u] / T(terms + 1);
 }
 
-// Whether every |t| is within 1/2 and the threshold, as it is in most of a box. No node is longer
-// than the root of `rule.square`, not counting its first moment, which is 1.
 template <class T> INLINE bool is_weak(const Rule<T> &rule, const Vector<T> (*t)[WIDE])
 {
     Vector<T> beyond[WIDE] = {};
     for (int c = 1; c < rule.moments; c++)
         UNROLL for (int u = 0; u < WIDE; u++) beyond[u] += t[c][u] * t[c][u];
-    UNROLL for (int u = 0; u < WIDE; u++) {
-        const Vector<T> room = smaller<T>(0.5, rule.threshold) - larger(t[0][u], -t[0][u]);
-        beyond[u] = larger(rule.square * beyond[u] - room * room, -room);
-    }
+    UNROLL for (int u = 0; u < WIDE; u++) beyond[u] = beyond_weak(rule.square, rule.threshold, t[0][u], beyond[u]);
     return !any_above<T, WIDE>(beyond, Vector<T>{});
 }
 

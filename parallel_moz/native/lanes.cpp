@@ -40,11 +40,6 @@ template <class T> struct Stack {
     long rows(long moments) const { return (moments * most_planes + GROUP - 1) / GROUP * GROUP; }
 };
 
-template <class T> INLINE void fetch_values(const T *at, long count)
-{
-    for (long i = 0; i < count; i += 64 / sizeof(T)) __builtin_prefetch(at + i, 0, 2);
-}
-
 // Up to L rows on their way between the field and the boxes.
 template <class T, bool Forward> struct Sheet {
     typedef Pack<T> V;

@@ -5,16 +5,6 @@
 
 #include "shuffles.h"
 
-template <class V> struct Pair {
-    V re, im;
-};
-template <class V> INLINE Pair<V> operator+(Pair<V> a, Pair<V> b) { return {a.re + b.re, a.im + b.im}; }
-template <class V> INLINE Pair<V> operator-(Pair<V> a, Pair<V> b) { return {a.re - b.re, a.im - b.im}; }
-template <class V, class T> INLINE Pair<V> times(Pair<V> a, T re, T im)
-{
-    return {a.re * re - a.im * im, a.im * re + a.re * im};
-}
-
 // The cosine and sine of each turn of 2π/N.
 template <int N> struct Turns {
     double cosine[N] = {}, sine[N] = {};

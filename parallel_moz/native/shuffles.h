@@ -21,6 +21,27 @@ template <class T> using Pack = typename Register<T>::Type;
 template <class T> INLINE Pack<T> load(const T *from) { return *(const typename Register<T>::Loose *)from; }
 template <class T> INLINE void store(T *to, Pack<T> x) { *(typename Register<T>::Loose *)to = x; }
 
+// The same for `count` values or a full vector, whichever is fewer. The other lanes are 0.
+template <class T> INLINE Pack<T> load_some(const T *from, long count)
+{
+    if (__builtin_expect(count >= Register<T>::lanes, 1)) return load(from);
+    T values[Register<T>::lanes] = {};
+    if (count > 0) memcpy(values, from, count * sizeof(T));
+    return load(values);
+}
+template <class T> INLINE void store_some(T *to, Pack<T> x, long count)
+{
+    if (__builtin_expect(count >= Register<T>::lanes, 1)) return store(to, x);
+    T values[Register<T>::lanes];
+    store(values, x);
+    if (count > 0) memcpy(to, values, count * sizeof(T));
+}
+
+template <class T> INLINE void fetch_values(const T *at, long count)
+{
+    for (long i = 0; i < count; i += 64 / sizeof(T)) __builtin_prefetch(at + i, 0, 2);
+}
+
 // A store that passes the caches by. It needs an aligned address, and `finish_streams` afterwards.
 template <class T> INLINE void stream(T *to, Pack<T> x)
 {
@@ -74,6 +95,38 @@ template <class V> INLINE void unzip(V first, V second, V &re, V &im)
 template <class V> INLINE void zip(V re, V im, V &first, V &second)
 {
     first = shuffle<Zip<0>>(re, im), second = shuffle<Zip<1>>(re, im);
+}
+
+// Complex values, with their real and imaginary parts apart.
+template <class V> struct Pair {
+    V re, im;
+};
+template <class V> INLINE Pair<V> operator+(Pair<V> a, Pair<V> b) { return {a.re + b.re, a.im + b.im}; }
+template <class V> INLINE Pair<V> operator-(Pair<V> a, Pair<V> b) { return {a.re - b.re, a.im - b.im}; }
+template <class V, class T> INLINE Pair<V> times(Pair<V> a, T re, T im)
+{
+    return {a.re * re - a.im * im, a.im * re + a.re * im};
+}
+template <class V> INLINE Pair<V> quarter_turns(Pair<V> a, int count)  // i^count a
+{
+    if (count & 1) a = {-a.im, a.re};
+    return count & 2 ? Pair<V>{-a.re, -a.im} : a;
+}
+
+// Up to `count` complex values, of which `store_complex` can also add to what is there.
+template <class T> INLINE Pair<Pack<T>> load_complex(const T *from, long count)
+{
+    constexpr long L = Register<T>::lanes;
+    Pair<Pack<T>> z;
+    return unzip(load_some(from, 2 * count), load_some(from + L, 2 * count - L), z.re, z.im), z;
+}
+template <bool Add, class T> INLINE void store_complex(T *to, Pair<Pack<T>> z, long count)
+{
+    constexpr long L = Register<T>::lanes;
+    Pack<T> first, second;
+    zip(z.re, z.im, first, second);
+    if (Add) first += load_some(to, 2 * count), second += load_some(to + L, 2 * count - L);
+    store_some(to, first, 2 * count), store_some(to + L, second, 2 * count - L);
 }
 
 // Lane j of x[i] changes places with lane i of x[j]. Each round pairs the vectors that are `Apart`,

@@ -18,22 +18,22 @@ DECLARATIONS = {
         "const int32_t *target, const T *forms, T *moments, T *scalars"
     ),
     "bridge": ("long order, long points, const double *constants, const T *at, T *io"),
-    "learned": (
-        "long order, long points, long fields, long nodes, const int32_t *parent, "
-        "const int32_t *variable, const double *coefficient, const double *fixed, const T *at, "
-        "T *io"
-    ),
+    "learned": ("long order, long points, long fields, const T *constants, const T *at, T *io"),
     "convolve": (
-        "long subtract, long skipped, long waves, long moments, long columns, "
-        "const int32_t *degree, const int32_t *azimuthal, const int32_t *tilt_start, "
-        "const int32_t *tilt_source, const T *tilt_value, const int32_t *untilt_start, "
-        "const int32_t *untilt_source, const T *untilt_value, const int32_t *start, "
-        "const int32_t *source, const int32_t *column, const T *table, const int32_t *row, "
-        "const T *fraction, const T *angles, const T *in, T *out"
+        "long subtract, long skipped, long waves, long moments, long columns, const int32_t "
+        "*degree, const T *tilts, const int32_t *start, const int32_t *source, const int32_t "
+        "*column, const T *table, const int32_t *row, const T *fraction, const T *angles, const T"
+        " *in, T *out"
     ),
     "ideal": (
         "long points, long stride, long moments, long orbits, const int32_t *order, "
         "const int32_t *edges, const T *nodes, const T *weights, double square, "
+        "double threshold, long terms, double density, double core, const T *field, "
+        "const T *reaction, T *io, T *energy_map"
+    ),
+    "axial_suits": "const T *rows",
+    "axial": (
+        "long points, long stride, const T *rows, const T *weights, double square, "
         "double threshold, long terms, double density, double core, const T *field, "
         "const T *reaction, T *io, T *energy_map"
     ),
@@ -42,13 +42,12 @@ DECLARATIONS = {
         "long size, long rows, const double *weights, const T *matrix, double keep, "
         "const T *base, T *out"
     ),
-    "half_remember": ("long size, const T *now, T *last, uint16_t *change"),
     "half_dots": (
-        "long size, long rows, const uint16_t *matrix, long newest, const T *x, double *out"
+        "long size, long rows, uint16_t *matrix, long newest, const T *now, T *last, double *out"
     ),
     "half_combine": (
-        "long size, long rows, const double *weights, const uint16_t *matrix, const T *base, "
-        "double share, T *out"
+        "long size, long rows, const double *weights, uint16_t *matrix, long newest, double "
+        "mixing, const T *step, T *last, double share, T *x"
     ),
     "pack": ("long count, const int64_t *runs, double first, double rest, T *buffer, T *packed"),
     "unpack": ("long count, const int64_t *runs, double first, double rest, T *buffer, T *packed"),

@@ -66,6 +66,19 @@ template <int Full, class T> INLINE void copy_out(T *to, const void *from, long 
     else memcpy(to, from, count * sizeof(T));
 }
 
+// A sum of vectors in double precision.
+template <class V> struct Total {
+    static constexpr int lanes = sizeof(V) / sizeof(V{}[0]);
+    double lane[lanes] = {};
+    __attribute__((always_inline)) void add(V x) { UNROLL for (int i = 0; i < lanes; i++) lane[i] += x[i]; }
+    double sum() const
+    {
+        double total = 0;
+        for (double value : lane) total += value;
+        return total;
+    }
+};
+
 // Ask for N vectors to be brought to the second-level cache. Any address is safe.
 template <int N> INLINE void fetch(const void *at)
 {
@@ -90,6 +103,7 @@ template <> inline bool any_above<float, 4>(const Vector<float> *x, Vector<float
     const __m512i b = _mm512_maskz_max_epi32(EVERY_LANE, bits[2], bits[3]);
     return _mm512_cmpgt_epi32_mask(_mm512_maskz_max_epi32(EVERY_LANE, a, b), (__m512i)limit);
 }
+template <> inline bool any_above<float, 1>(const Vector<float> *x, Vector<float> limit) { return _mm512_cmp_ps_mask(*x, limit, _CMP_GT_OQ); }
 INLINE Vector<float> floored(Vector<float> x, Vector<float> floor)
 {
     return (Vector<float>)_mm512_maskz_min_epu32(EVERY_LANE, (__m512i)x, (__m512i)floor);
@@ -101,6 +115,7 @@ template <> inline bool any_above<float, 4>(const Vector<float> *x, Vector<float
     const __m256i a = _mm256_max_epi32(bits[0], bits[1]), b = _mm256_max_epi32(bits[2], bits[3]);
     return _mm256_movemask_epi8(_mm256_cmpgt_epi32(_mm256_max_epi32(a, b), (__m256i)limit));
 }
+template <> inline bool any_above<float, 1>(const Vector<float> *x, Vector<float> limit) { return _mm256_movemask_ps((Vector<float>)(*x > limit)); }
 INLINE Vector<float> floored(Vector<float> x, Vector<float> floor)
 {
     return (Vector<float>)_mm256_min_epu32((__m256i)x, (__m256i)floor);

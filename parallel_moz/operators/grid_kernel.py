@@ -14,6 +14,7 @@ from parallel_moz.operators.radial_kernel import RadialKernel
 
 # It takes y to z, so a rotation about y is a rotation about z between two fixed sparse matrices.
 _TILT = np.array([[1.0, 0, 0], [0, 0, -1], [0, 1, 0]])
+_WIDEST_VECTOR = 16
 _angles: WeakKeyDictionary[Grid, np.ndarray] = WeakKeyDictionary()
 _tables: WeakKeyDictionary[RadialKernel, tuple[np.ndarray, ...]] = WeakKeyDictionary()
 
@@ -76,12 +77,9 @@ def _compressed_rows(present: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
 
 @cache
 def _frame_change(degrees: tuple[int, ...], dtype: np.dtype) -> tuple[np.ndarray, ...]:
-    arguments = list(moment_indices(degrees)[1:])
-    tilt = rotation_matrix(degrees, _TILT)
-    for matrix in (tilt, tilt.T):
-        present = abs(matrix) > 1e-10
-        arguments += [*_compressed_rows(present), matrix[present].astype(dtype)]
-    return tuple(arguments)
+    """Each moment's degree, and the tilt's matrices of every degree from 0 up, end to end."""
+    tilts = [rotation_matrix((degree,), _TILT).ravel() for degree in range(max(degrees) + 1)]
+    return moment_indices(degrees)[1], np.concatenate(tilts).astype(dtype)
 
 
 def _sparse_table(values: np.ndarray) -> tuple[np.ndarray, ...]:
@@ -93,4 +91,5 @@ def _sparse_table(values: np.ndarray) -> tuple[np.ndarray, ...]:
     mantissa, exponent = np.frexp(weights @ entries)
     signature = np.ldexp(np.round(mantissa, 11), exponent)
     _, first, column = np.unique(signature, return_index=True, return_inverse=True)
-    return (*_compressed_rows(present), column.astype(np.int32), entries[:, first])
+    table = np.pad(entries[:, first], [(0, 0), (0, -len(first) % _WIDEST_VECTOR)])
+    return (*_compressed_rows(present), column.astype(np.int32), table)

@@ -13,6 +13,7 @@ from parallel_moz.solvers.problem import Problem
 
 # Rounding gives each change an error of about the root of this, relative to its length.
 _RIDGE = 2e-6
+_BLOCK = 256  # as in native/halves.cpp
 
 
 class History:
@@ -25,7 +26,8 @@ class History:
             self._target.dtype,
             self._target.view(self._target.real.dtype).size,
         )
-        self._changes = native.aligned_zeros((2, depth, self._size), np.dtype(np.uint16))
+        padded = self._size + -self._size % _BLOCK
+        self._changes = native.aligned_zeros((2, depth, padded), np.dtype(np.uint16))
         self._gram = np.zeros((depth, depth))
         self._stored, self._has_point = 0, False
 
@@ -45,37 +47,30 @@ class History:
         The next point is a plain step x - mixing P r from the mixture of least residual.
         """
         self._stored += self._has_point
-        self._remember(0, residual, self._residual)
         weights = self._weights(residual)
         self._problem.precondition(residual, residual)
-        native.combine([-mixing], residual[None], residual, keep=1, base=x)
-        self._remember(1, residual, self._target)
-        arguments = (len(weights), weights, self._changes[1], self._target, share, x)
-        native.call("half_combine", self._dtype, self._size, *arguments)
+        changes = (len(weights), weights, self._changes[1], self._newest)
+        arguments = (mixing, residual, self._target, share, x)
+        native.call("half_combine", self._dtype, self._size, *changes, *arguments)
         self._has_point = True
 
     @property
     def _newest(self) -> int:
-        return (self._stored - 1) % self._depth
-
-    def _remember(self, kind: int, now: np.ndarray, last: np.ndarray) -> None:
-        if self._has_point:
-            change = self._changes[kind, self._newest]
-            native.call("half_remember", self._dtype, self._size, now, last, change)
-        else:
-            last[...] = now
+        """The row that takes the change from the last point, or -1 if there is no last point."""
+        return (self._stored - 1) % self._depth if self._has_point else -1
 
     def _weights(self, residual: np.ndarray) -> np.ndarray:
-        """Of the changes whose sum comes nearest to cancelling the residual."""
+        """Of the changes whose sum comes nearest to cancelling the residual, which is kept."""
         used, newest = min(self._stored, self._depth), self._newest
+        products = np.empty((2, used))
+        arguments = (used, self._changes[0], newest, residual, self._residual, products)
+        native.call("half_dots", self._dtype, self._size, *arguments)
         if not used:
             return np.zeros(0)
-        products = np.empty((2, used))
-        arguments = (self._size, used, self._changes[0], newest, residual, products)
-        native.call("half_dots", self._dtype, *arguments)
         # A problem that is not shared among ranks need have no `summed`.
         slopes, row = getattr(self._problem, "summed", np.asarray)(products)
-        self._gram[newest, :used] = self._gram[:used, newest] = row
+        if self._has_point:
+            self._gram[newest, :used] = self._gram[:used, newest] = row
         gram = self._gram[:used, :used]
         ridge = np.diag(_RIDGE * np.diag(gram) + np.finfo(float).tiny)
         return -np.linalg.solve(gram + ridge, slopes)
