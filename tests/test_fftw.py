@@ -25,7 +25,7 @@ def test_fftw_is_found_through_the_private_extension_file_of_mpi4py_fft(dtype):
         "to FFTW's functions, or its FFTW lacks this precision. Solves still work, more slowly. "
         "Look for the file's new name, and mend `library` in parallel_moz/grid/fftw.py."
     )
-    with Grid((8, 8, 8), (8, 8, 8), dtype=dtype) as grid:
+    with Grid((8, 8, 8), (8, 8, 8), dtype=dtype, backend="fftw") as grid:
         assert isinstance(grid.transform, SlabTransform)
 
 
@@ -41,13 +41,15 @@ def expected(ethanol):
     return pytest.approx(solvate(ethanol, **QUICK).free_energy, abs=1e-3)
 
 
-@pytest.mark.parametrize("ranks", [None, 2], ids=["slabs", "pencils"])
-def test_a_default_run_needs_no_single_precision_fftw(ranks, expected, tmp_path):
+@pytest.mark.parametrize("ranks", [None, 2], ids=["alone", "shared"])
+def test_fftw_needs_no_single_precision(ranks, expected, tmp_path):
     environment = without("fftwf_xfftn*", tmp_path)
-    assert moz_json(*JOB, ranks=ranks, env=environment)["free_energy"] == expected
+    result = moz_json(*JOB, "--backend", "fftw", ranks=ranks, env=environment)
+    assert result["free_energy"] == expected
 
 
-def test_with_no_fftw_at_all_one_rank_uses_scipy_and_several_are_refused(expected, tmp_path):
+def test_with_no_fftw_at_all_slabs_still_run(expected, tmp_path):
     environment = without("fftw*_xfftn*", tmp_path)
-    assert moz_json(*JOB, env=environment)["free_energy"] == expected
-    assert_refused(moz(*JOB, ranks=2, env=environment), "cannot load FFTW", "--backend scipy")
+    assert moz_json(*JOB, ranks=2, env=environment)["free_energy"] == expected
+    for flags, ranks in ((["--backend", "fftw"], 2), ([], 4)):  # four ranks need pencils
+        assert_refused(moz(*JOB, *flags, ranks=ranks, env=environment), "cannot load FFTW")

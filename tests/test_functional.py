@@ -9,6 +9,8 @@ from hypothesis import strategies as st
 
 from parallel_moz import InputError, Settings, load_solvent
 from parallel_moz.core.calculation import build_functional
+from parallel_moz.fields.field import CORE
+from parallel_moz.functional.axial_rule import axial_rule
 from parallel_moz.functional.bridge import Bridge
 from parallel_moz.functional.closures import closure_named
 from parallel_moz.functional.constraint import NumberConstraint
@@ -120,6 +122,30 @@ def test_compiled_ideal_matches_matrix_products(name, order, dtype, size):
     expected = ArrayIdeal(species, closure, 9).evaluate(field, slow)
     assert energy == pytest.approx(expected, rel=allowed, abs=allowed)
     assert abs(fast - slow).max() < allowed * max(abs(slow).max(), species.density / 10)
+
+
+@given(
+    st.sampled_from(CLOSURES),
+    st.sampled_from(["tip3p", "spce"]),
+    st.sampled_from([np.float32, np.float64]),
+    st.sampled_from([0.003, 0.03, 0.3, 0.8]),
+    st.integers(1, 3),
+)
+def test_the_kernel_for_water_matches_matrix_products(name, liquid, dtype, size, threads):
+    species, closure = load_solvent(liquid).species[0], closure_named(name)
+    assert axial_rule(species.basis, 7) is not None
+    random = np.random.default_rng(threads)
+    field, reaction, direction = random.normal(0, size, (3, 16, 3, 5, 7)).astype(dtype)
+    field[0, 0], field[0, 1, 2, 3], field[0, 2, 2, 3] = 2 * CORE, 2 * CORE, -150
+    found = []
+    for ideal in (CompiledIdeal(species, closure, 7, threads), ArrayIdeal(species, closure, 7)):
+        moments, product, energies = reaction.copy(), direction.copy(), np.zeros_like(field[0])
+        energy = ideal.evaluate(field, moments, energies)
+        ideal.hessian(field, reaction, product)
+        found.append((np.array(energy), moments, product, energies))
+    allowed = 2e-5 if dtype is np.float32 else 1e-11
+    for fast, slow in zip(*found, strict=True):
+        assert abs(fast - slow).max() < allowed * max(abs(slow).max(), species.density)
 
 
 @pytest.mark.parametrize("degree", [3, 7, 11])

@@ -1,10 +1,13 @@
 """The learned bridge: its form, its symmetry and its exact limits."""
 
+import re
+
 import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy.spatial.transform import Rotation
+from support import ROOT
 
 from parallel_moz import InputError, Settings, Solute, load_solute, load_solvent, solvate
 from parallel_moz.core.calculation import build_functional
@@ -167,3 +170,9 @@ def test_only_a_bare_ion_in_a_small_box_gets_a_finer_grid():
 def test_a_wrong_number_of_coefficients_is_refused(water):
     with pytest.raises(InputError, match="coefficients, not 2"):
         solvate("example:methane", water.with_constants(learned=(1.0, 2.0)))
+
+
+def test_the_kernel_is_compiled_for_these_monomials():
+    header = (ROOT / "parallel_moz" / "native" / "monomials.h").read_text()
+    compiled = "".join(re.findall(r'"([\d ]+)"', header)).split()
+    assert compiled == ["".join(map(str, one)) for one in sorted(invariants.monomials())]

@@ -10,7 +10,7 @@ import math
 from dataclasses import dataclass
 
 from parallel_moz.core.settings import Settings
-from parallel_moz.grid.layout import Shape, choose_process_grid, pencil_batch
+from parallel_moz.grid.layout import Shape, choose_process_grid, pencil_batch, slab_batch
 from parallel_moz.solvers.anderson import DEPTH
 
 START_UP_BYTES, START_UP_SECONDS = 110e6, 0.3
@@ -58,15 +58,17 @@ def traffic(
     process_grid: tuple[int, int],
     is_learned: bool = False,
     width: int = 4,
+    planes: int = 16,
 ) -> tuple[float, int]:
     """The bytes and messages that a rank sends in one evaluation, given its bytes of one moment.
 
-    `width` is the bytes of one number. Messages to ranks on the same node are included.
+    `width` is the bytes of one number, and `planes` the thickness of a slab. Messages to ranks on
+    the same node are included.
     """
     stacks = (moments, _WEIGHTED_FIELDS[is_learned])  # each is transformed there and back
     leaving = sum(1 - 1 / ranks for ranks in process_grid)
     if process_grid[1] == 1:  # slabs send only the lines that cross the band
-        leaving, batch = leaving * math.pi / 4, 1
+        leaving, batch = leaving * math.pi / 4, slab_batch(planes)
     else:
         batch = pencil_batch(local_bytes / width)
     rounds = 2 * sum(math.ceil(stack / batch) for stack in stacks)
@@ -79,7 +81,8 @@ def estimate(
     """The cost of `solvate` on this grid, in a solvent with or without the learned bridge."""
     rows, columns = process_grid = choose_process_grid(shape, ranks)
     width = 4 if settings.precision == "single" else 8
-    local = math.ceil(shape[0] / rows) * math.ceil(shape[1] / columns) * shape[2]
+    planes = math.ceil(shape[0] / rows)
+    local = planes * math.ceil(shape[1] / columns) * shape[2]
     # Where k_z is split, the ranks with small k_z hold more of the band.
     band = _BAND * (3 - 1 / columns**2) / 2
     fields, spectra = 2, 6 + DEPTH
@@ -99,7 +102,7 @@ def estimate(
         * width
         / 4
     )
-    sent, messages = traffic(local * width, moments, process_grid, is_learned, width)
+    sent, messages = traffic(local * width, moments, process_grid, is_learned, width, planes)
     step = computing + sent / BANDWIDTH + messages * LATENCY
     seconds = START_UP_SECONDS + typical_evaluations(points, settings.split) * step
     return Cost(process_grid, START_UP_BYTES + memory, seconds)

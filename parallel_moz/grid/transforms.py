@@ -118,7 +118,7 @@ def make_transform(
         return ScipyTransform(band, dtype, threads)
     raise InputError(
         "mpi4py-fft cannot load FFTW in double precision: load the FFTW module that it was built "
-        "with, or reinstall it, or run on one rank with --backend scipy"
+        "with, or reinstall it, or run on fewer ranks with --backend auto"
     )
 
 

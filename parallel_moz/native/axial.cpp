@@ -13,63 +13,83 @@ constexpr unsigned PRESENT[AXES][3] = {
     {0xBEBF, 0xEBA0, 0x92F0}};
 
 template <class T> struct Rule {
-    T rows[AXES][3][MOMENTS], weights[AXES][4];
+    T rows[AXES][3][MOMENTS], weighted[AXES][3][MOMENTS];
     T square, threshold;
     int terms;
 };
 
-// The even and the odd part of each row's product with the moments.
-template <class T> using Parts = Vector<T>[AXES][3][2];
+// A value for each orientation of each axis: A ± B and A ± C, each as it is and inverted.
+template <class T> using Members = Vector<T>[AXES][8];
 
-template <class T> __attribute__((noinline)) void spread(const Rule<T> &rule, const Vector<T> *moments, Parts<T> &parts)
+// Each orientation's product with the moments. Returns one bit for each axis with any above `limit`.
+template <class T, bool Compare>
+__attribute__((noinline)) unsigned spread(const Rule<T> &rule, const Vector<T> *moments, Members<T> &out, T limit = 0)
 {
-    Vector<T> x[MOMENTS];
+    typedef Vector<T> V;
+    V x[MOMENTS];
+    unsigned above = 0;
     UNROLL for (int c = 0; c < MOMENTS; c++) x[c] = moments[c];
-    UNROLL for (int a = 0; a < AXES; a++)
+    UNROLL for (int a = 0; a < AXES; a++) {
+        V sides[3][2], t[8];
         UNROLL for (int r = 0; r < 3; r++) {
-            Vector<T> sum[2] = {r ? -Vector<T>{} : x[0], -Vector<T>{}};  // adding to -0 costs nothing
+            V sum[2] = {r ? -V{} : x[0], -V{}};  // adding to -0 costs nothing
             UNROLL for (int c = 1; c < MOMENTS; c++)
                 if (PRESENT[a][r] >> c & 1) sum[ODD >> c & 1] += rule.rows[a][r][c] * x[c];
-            parts[a][r][0] = sum[0], parts[a][r][1] = sum[1];
+            sides[r][0] = sum[0] + sum[1], sides[r][1] = sum[0] - sum[1];
         }
+        UNROLL for (int i = 0; i < 8; i++) {
+            const V middle = sides[0][i / 4], arm = sides[1 + i / 2 % 2][i / 4];
+            out[a][i] = t[i] = i % 2 ? middle - arm : middle + arm;
+        }
+        if (Compare) above |= any_above<T, 8>(t, splat(limit)) << a;
+    }
+    return above;
 }
 
-// The transpose of `spread`.
-template <class T> __attribute__((noinline)) void gather(const Rule<T> &rule, const Parts<T> &parts, Vector<T> *moments)
+// The weighted average of (g - base) f over the orientations.
+template <class T> __attribute__((noinline)) void gather(const Rule<T> &rule, const Members<T> &members, T base, Vector<T> *moments)
 {
-    Vector<T> x[MOMENTS] = {};
-    UNROLL for (int a = 0; a < AXES; a++)
-        UNROLL for (int r = 0; r < 3; r++)
+    typedef Vector<T> V;
+    V x[MOMENTS] = {};
+    UNROLL for (int a = 0; a < AXES; a++) {
+        const V *g = members[a];
+        const V sides[3][2] = {{(g[0] + g[1]) + (g[2] + g[3]), (g[4] + g[5]) + (g[6] + g[7])},
+                               {g[0] - g[1], g[4] - g[5]},
+                               {g[2] - g[3], g[6] - g[7]}};
+        UNROLL for (int r = 0; r < 3; r++) {
+            V parts[2] = {sides[r][0] + sides[r][1], sides[r][0] - sides[r][1]};
+            if (!r) parts[0] -= 8 * base;
             UNROLL for (int c = 0; c < MOMENTS; c++)
-                if (PRESENT[a][r] >> c & 1) x[c] += (c ? rule.rows[a][r][c] : 1) * parts[a][r][ODD >> c & 1];
+                if (PRESENT[a][r] >> c & 1) x[c] += rule.weighted[a][r][c] * parts[ODD >> c & 1], settle(x[c]);
+        }
+    }
     UNROLL for (int c = 0; c < MOMENTS; c++) moments[c] = x[c];
 }
 
-// Replaces the parts of t by those of g - 1; or, for the Hessian, by those of g' times `along`.
-// Returns the `tail` of `closure`. Some of the 2 MOMENTS inputs that come `next` are fetched with
-// each axis, as all at once would stall.
+// Replaces t by g, by g - 1 if it is `Weak`, or by g' for the Hessian. Only the axes in `capped`
+// pass the threshold. Returns the weighted `tail` of `capped_closure`. A few of the inputs that come
+// `next` are fetched with each axis, as all at once would stall.
 template <class T, bool Hessian, bool Weak>
-INLINE Vector<T> close(const Rule<T> &rule, Parts<T> &parts, const Parts<T> &along, const T *const *next, long stride)
+__attribute__((noinline)) Vector<T> close(const Rule<T> &rule, Members<T> &members, unsigned capped, const T *const *next, long stride)
 {
     typedef Vector<T> V;
     const V threshold = splat(rule.threshold * T(1 / LN2));
     V tail = {};
     _Pragma("GCC unroll 1") for (int a = 0; a < AXES; a++) {
         for (int c = a; c < MOMENTS; c += AXES) fetch<1>(next[0] + c * stride), fetch<1>(next[1] + c * stride);
-        V middle[2] = {-V{}, -V{}};
-        UNROLL for (int r = 1; r < 3; r++) {
-            V g[4] = {parts[a][0][0], parts[a][r][0], parts[a][0][1], parts[a][r][1]};
-            butterfly(g);
-            closure<T, Hessian, Weak>(g, threshold, rule.terms, rule.weights[a], tail);
-            if (Hessian) {
-                V step[4] = {along[a][0][0], along[a][r][0], along[a][0][1], along[a][r][1]};
-                butterfly(step);
-                UNROLL for (int i = 0; i < 4; i++) g[i] *= step[i];
-            }
-            butterfly(g);
-            middle[0] += g[0], parts[a][r][0] = g[1], middle[1] += g[2], parts[a][r][1] = g[3];
+        V g[8], tails[8];
+        UNROLL for (int i = 0; i < 8; i++) g[i] = members[a][i];
+        if (Weak) {
+            weak_closure<T, 8>(g);
+        } else if (!(capped >> a & 1)) {
+            raise_twos<T, 8>(g);
+        } else {
+            if (rule.terms == 2) capped_closure<T, 8, Hessian>(g, threshold, 2, tails);
+            else capped_closure<T, 8, Hessian>(g, threshold, rule.terms, tails);
+            if (!Hessian)
+                tail += rule.weighted[a][0][0] * (((tails[0] + tails[1]) + (tails[2] + tails[3])) + ((tails[4] + tails[5]) + (tails[6] + tails[7])));
         }
-        parts[a][0][0] = middle[0], parts[a][0][1] = middle[1];
+        UNROLL for (int i = 0; i < 8; i++) members[a][i] = g[i];
     }
     return tail;
 }
@@ -81,6 +101,7 @@ double sweep(const Rule<T> &rule, long points, long stride, T density, T core, c
 {
     typedef Vector<T> V;
     constexpr long L = Lanes<T>::count;
+    const T tail_share = T(1) / (rule.terms + 1);
     Total<V> total;
     for (long p = 0; p < points; p += L) {
         const long count = smaller(L, points - p);
@@ -90,7 +111,7 @@ double sweep(const Rule<T> &rule, long points, long stride, T density, T core, c
         const auto inside = wall <= core;
         const V scale = inside ? V{} : splat(density);
         if (any_above<T, 1>(&scale, V{})) {
-            Parts<T> parts, along;
+            Members<T> members, along;
             V square = {};
             UNROLL for (int c = 0; c < MOMENTS; c++) {
                 copy_in<L>(f + c, field + c * stride + p, count);
@@ -99,17 +120,19 @@ double sweep(const Rule<T> &rule, long points, long stride, T density, T core, c
                 if (c) square += f[c] * f[c];
             }
             const V strength = beyond_weak(rule.square, rule.threshold, f[0], square);
-            spread(rule, f, parts);
+            const bool is_weak = !Hessian && !any_above<T, 1>(&strength, V{});
+            const unsigned capped = (is_weak ? spread<T, false> : spread<T, true>)(rule, f, members, rule.threshold * T(1 / LN2));
+            const V tail = (is_weak ? close<T, false, true> : close<T, Hessian, false>)(rule, members, capped, next, stride);
             if (Hessian) {
                 UNROLL for (int c = 0; c < MOMENTS; c++) copy_in<L>(f + c, io + c * stride + p, count);
-                spread(rule, f, along);
+                spread<T, false>(rule, f, along);
+                for (int a = 0; a < AXES; a++)
+                    UNROLL for (int i = 0; i < 8; i++) members[a][i] *= along[a][i];
             }
-            const V tail = Hessian || any_above<T, 1>(&strength, V{}) ? close<T, Hessian, false>(rule, parts, along, next, stride)
-                                                                      : close<T, false, true>(rule, parts, along, next, stride);
-            gather(rule, parts, f);
-            V sum = gamma[0] - (f[0] + tail / T(rule.terms + 1));
-            UNROLL for (int c = 0; c < MOMENTS; c++) sum += gamma[c] * f[c], f[c] *= scale;
-            energy = inside ? energy : density * sum;
+            gather(rule, members, T(!is_weak && !Hessian), f);
+            V sum[2] = {gamma[0] - (f[0] + tail * tail_share)};
+            UNROLL for (int c = 0; c < MOMENTS; c++) sum[c % 2] += gamma[c] * f[c], f[c] *= scale;
+            energy = inside ? energy : density * (sum[0] + sum[1]);
         } else {
             UNROLL for (int c = 0; c < MOMENTS; c++) f[c] = V{}, fetch<1>(next[0] + c * stride), fetch<1>(next[1] + c * stride);
         }
@@ -138,7 +161,8 @@ double sweep(const Rule<T> &rule, long points, long stride, T density, T core, c
     {                                                                                              \
         Rule<T> rule{{}, {}, T(square), T(threshold), int(terms)};                                 \
         memcpy(rule.rows, rows, sizeof rule.rows);                                                 \
-        for (int i = 0; i < 4 * AXES; i++) rule.weights[i / 4][i % 4] = weights[i / 4];            \
+        for (int i = 0; i < AXES * 3 * MOMENTS; i++)                                               \
+            ((T *)rule.weighted)[i] = rows[i] * weights[i / MOMENTS / 3];                          \
         auto run = reaction != io ? sweep<T, true> : sweep<T, false>;                              \
         return run(rule, points, stride, density, core, field, reaction, io, energy_map);          \
     }

@@ -78,11 +78,11 @@ template <class T> struct Kernel {
     const T *fraction;
 };
 
-template <class T> INLINE void interpolate(const Kernel<T> &kernel, long p, long count, Pack<T> *entries)
+template <class T> INLINE void interpolate(const Kernel<T> &kernel, long p, long count, Vector<T> *entries)
 {
-    constexpr long L = Register<T>::lanes;
+    constexpr long L = Lanes<T>::count;
     for (long c = 0; c < kernel.columns; c += L) {
-        Pack<T> x[L];
+        Vector<T> x[L];
         UNROLL for (long k = 0; k < L; k++) {
             const long at = p + smaller(k, count - 1);
             const T *low = kernel.table + kernel.row[at] * kernel.columns + c;
@@ -99,8 +99,8 @@ template <class T, bool Subtract>
 double convolve(long skipped, long waves, long moments, const int32_t *degree, const T *tilts,
                 const Kernel<T> &kernel, const T *polar, const T *in, T *out)
 {
-    typedef Pack<T> V;
-    constexpr long L = Register<T>::lanes;
+    typedef Vector<T> V;
+    constexpr long L = Lanes<T>::count;
     int top = 1;
     for (long i = 0; i < moments; i++) top = larger(top, degree[i]);
     V x_re[moments], x_im[moments], y_re[moments], y_im[moments], entries[kernel.columns + 1];

@@ -6,9 +6,9 @@
 #include "shuffles.h"
 
 namespace {
-typedef Pack<float> V;
+typedef Vector<float> V;
 typedef uint32_t Words __attribute__((vector_size(sizeof(V))));
-constexpr long L = Register<float>::lanes, BLOCK = 256, WORDS = BLOCK / L / 2;
+constexpr long L = Lanes<float>::count, BLOCK = 256, WORDS = BLOCK / L / 2;
 
 INLINE V first_of(Words w) { return (V)(w << 16); }
 INLINE V second_of(Words w) { return (V)(w & 0xFFFF0000u); }

@@ -15,6 +15,22 @@ template <class T> struct Rule {
     int terms;
 };
 
+// Replaces an orbit's t by g - 1, or by g' for the Hessian, times the weights. Adds to the `tail`.
+template <class T, bool Hessian, bool Weak>
+INLINE void closure(Vector<T> *t, Vector<T> threshold, int terms, const T *weight, Vector<T> &tail)
+{
+    if (Weak) {
+        weak_closure<T, 4>(t);
+    } else if (__builtin_expect(!any_above<T, 4>(t, threshold), 1)) {
+        raise_twos<T, 4>(t);
+    } else {
+        Vector<T> tails[4];
+        capped_closure<T, 4, Hessian>(t, threshold, terms, tails);
+        if (!Hessian) UNROLL for (int i = 0; i < 4; i++) tail += weight[i] * tails[i];
+    }
+    UNROLL for (int i = 0; i < 4; i++) t[i] = Hessian || Weak ? weight[i] * t[i] : weight[i] * t[i] - weight[i];
+}
+
 // out[r] = or += Σ_k a[r across + k along] x[k], for a few rows whose sums stay in registers.
 template <class T, int Rows, bool Add>
 INLINE void tile(const T *a, int across, int along, int count, Vector<T> (*x)[WIDE],
@@ -39,6 +55,13 @@ __attribute__((noinline)) void product(const T *a, int rows, int across, int alo
         tile<T, 3, Add>(a + r * across, across, along, count, x, out + r);
     for (; r + 2 <= rows; r += 2) tile<T, 2, Add>(a + r * across, across, along, count, x, out + r);
     if (r < rows) tile<T, 1, Add>(a + r * across, across, along, count, x, out + r);
+}
+
+// From the four classes' parts to an orbit's members, and back.
+template <class V> INLINE void butterfly(V *x)
+{
+    const V a = x[0] + x[1], b = x[0] - x[1], c = x[2] + x[3], d = x[2] - x[3];
+    x[0] = a + c, x[1] = b + d, x[2] = a - c, x[3] = b - d;
 }
 
 // f = <(g - 1) f> and z = <Z - 1> over orientations; or, for the Hessian, f = <g' f (f . v)>.

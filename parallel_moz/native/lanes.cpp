@@ -42,9 +42,9 @@ template <class T> struct Stack {
 
 // Up to L rows on their way between the field and the boxes.
 template <class T, bool Forward> struct Sheet {
-    typedef Pack<T> V;
+    typedef Vector<T> V;
     typedef Pair<V> Z;
-    static constexpr long L = Register<T>::lanes;
+    static constexpr long L = Lanes<T>::count;
     const Stack<T> &s;
     const long ny, nz, area;
     Z *const line, *const sheet;
@@ -179,7 +179,7 @@ void planes(const Stack<T> &s, long part, long parts, T *scratch, long moments, 
 {
     int64_t table[LineTransform<T>::indices(s.plans[1]) + LineTransform<T>::indices(s.plans[2])];
     Sheet<T, Forward> sheet(s, table, scratch);
-    constexpr long L = Register<T>::lanes;
+    constexpr long L = Lanes<T>::count;
     const long rows = moments * s.planes[s.rank], sheets = (rows + L - 1) / L, bytes = sheet.area * sizeof(T);
     sheet.is_streamed = stacked * s.planes[s.rank] * bytes > CACHED_BYTES && !((bytes | (long)field) % 64);
     for (long row = sheets * part / parts * L; row < sheets * (part + 1) / parts * L; row += L) {
@@ -194,8 +194,8 @@ void planes(const Stack<T> &s, long part, long parts, T *scratch, long moments, 
 // moved if there is `room`: what is written too far is overwritten by the next k_x.
 template <class T, bool Forward> INLINE void pack(T *cell, const T *scale, T *values, long count, long room)
 {
-    typedef Pack<T> V;
-    constexpr long L = Register<T>::lanes;
+    typedef Vector<T> V;
+    constexpr long L = Lanes<T>::count;
     static const T lane[GROUP] = {0, 1, 2, 3, 4, 5, 6, 7, 8, 9, 10, 11, 12, 13, 14, 15};
     T spare[CELL], *const at = room < CELL ? spare : values;
     if (!Forward && at == spare) memset(spare, 0, sizeof spare), memcpy(spare, values, 2 * count * sizeof(T));
@@ -219,7 +219,7 @@ template <class T, bool Forward> INLINE void pack(T *cell, const T *scale, T *va
 template <class T, bool Forward>
 void lines(const Stack<T> &s, long first, long last, T *scratch, long moments, T *const *boxes, const double *scales, T *spectra)
 {
-    constexpr long L = Register<T>::lanes;
+    constexpr long L = Lanes<T>::count;
     const long nx = s.plans[0].size, stride = s.rows(moments) * CELL, end = 2 * s.groups[last].start;
     int64_t table[LineTransform<T>::indices(s.plans[0])], offsets[nx];
     T *const line = scratch;
@@ -244,7 +244,7 @@ void lines(const Stack<T> &s, long first, long last, T *scratch, long moments, T
                 T *const cell = line + (n % 2 || !n ? step : nx - step) * CELL;
                 fetch_values(cells + stride + offsets[n], CELL);
                 if (step < group.reach) pack<T, Forward>(cell, scale, spectra + at, counts[step], end - at), at += 2 * counts[step];
-                else if (!Forward) UNROLL for (long i = 0; i < CELL; i += L) store(cell + i, Pack<T>{});
+                else if (!Forward) UNROLL for (long i = 0; i < CELL; i += L) store(cell + i, Vector<T>{});
             }
             for (long i = 0; !Forward && i < GROUP; i += L)
                 x_lines.template run<false>(line + i, line + GROUP + i, cells + i, cells + GROUP + i);
@@ -264,8 +264,8 @@ void lines(const Stack<T> &s, long first, long last, T *scratch, long moments, T
         return run(*stack, part, parts, scratch, moments, stacked, boxes, field), 0;               \
     }                                                                                              \
     EXPORT double lane_lines_##S(const Stack<T> *stack, long first, long last, T *scratch,         \
-                                 long forward, long moments, long, T *const *boxes, T *spectra,    \
-                                 const double *scales)                                             \
+                                 long forward, long moments, long unused, T *const *boxes,         \
+                                 T *spectra, const double *scales)                                 \
     {                                                                                              \
         auto run = forward ? lines<T, true> : lines<T, false>;                                     \
         return run(*stack, first, last, scratch, moments, boxes, scales, spectra), 0;              \

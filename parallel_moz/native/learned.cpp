@@ -47,6 +47,9 @@ DUAL inverse_root(Dual<V> x)
     return {y, y * y * y * x.change / -2};
 }
 
+using ::settle;
+template <class V> INLINE void settle(Dual<V> &x) { settle(x.value), settle(x.change); }
+
 // Horner's rule on the nodes from `First` to `End`, which have one parent, whose monomial is
 // `above`. Returns `sum` plus their polynomial over that monomial, and adds its derivatives by the
 // variables to `pull`. Most nodes are leaves, which cost two products.
@@ -64,6 +67,7 @@ INLINE N horner(const T *coefficient, const N *variable, N above, N sum, N *pull
         branch = horner<First + 1, node.end>(coefficient, variable, above * variable[v], branch, pull);
         sum = sum + variable[v] * branch, pull[v] = pull[v] + above * branch;
     }
+    settle(sum), settle(pull[v]);
     if constexpr (node.end < End) return horner<node.end, End>(coefficient, variable, above, sum, pull);
     return sum;
 }
@@ -104,8 +108,8 @@ template <class T, class N> INLINE N differentiate(const Model<T> &m, N *field)
 // With `Along` it multiplies `io` by the Hessian. Fields beyond the first `fields` are zero.
 template <class T, bool Along> double sweep(const Model<T> &m, bool only_value, long points, long fields, const T *at, T *io)
 {
-    typedef Pack<T> V;
-    constexpr long L = Register<T>::lanes;
+    typedef Vector<T> V;
+    constexpr long L = Lanes<T>::count;
     Total<V> total;
     for (long p = 0; p < points; p += L) {
         const long count = points - p;
@@ -120,7 +124,8 @@ template <class T, bool Along> double sweep(const Model<T> &m, bool only_value, 
         if constexpr (Along) {
             differentiate(m, dual);
         } else {
-            const V energy = differentiate(m, value);  // it is 0 in lanes beyond the last point
+            V energy = differentiate(m, value);
+            if (count < L) energy = load_some((const T *)&energy, count);
             total.add(energy);
             if (only_value) {
                 store_some(io + p, energy, count);

@@ -20,9 +20,9 @@ template <int N> struct Turns {
 };
 
 // The transform of N values, in registers.
-template <class T, int N> INLINE void dft(Pair<Pack<T>> *x)
+template <class T, int N> INLINE void dft(Pair<Vector<T>> *x)
 {
-    typedef Pair<Pack<T>> Z;
+    typedef Pair<Vector<T>> Z;
     constexpr Turns<N> turn;
     constexpr int A = N % 4 == 0 && N > 4 ? 4 : N % 2 == 0 ? 2 : N % 3 == 0 ? 3 : N, B = N / A;
     if constexpr (N == 2) {
@@ -71,7 +71,7 @@ void sweep_radix(long size, const Place<T> &from, const Place<T> &to, const T *t
 {
     const Place<T> in = from, out = to;
     for (long i = 0; i < size; i += R) {
-        Pair<Pack<T>> x[R];
+        Pair<Vector<T>> x[R];
         UNROLL for (int j = 0; j < R; j++) {
             x[j] = {load(in.re + in.at[i + j]), load(in.im + in.at[i + j])};
             if (Twiddled && j) x[j] = times(x[j], twiddles[2 * (i + j)], twiddles[2 * (i + j) + 1]);
@@ -94,7 +94,7 @@ template <class T> struct LinePlan {
 // A plan for one way of laying out its input and its output, which may be the same memory.
 template <class T> class LineTransform {
     typedef void (*Sweep)(long, const Place<T> &, const Place<T> &, const T *);
-    static constexpr int MOST_PASSES = 8, L = Register<T>::lanes;
+    static constexpr int MOST_PASSES = 8, L = Lanes<T>::count;
     const LinePlan<T> &plan;
     Sweep sweeps[MOST_PASSES];
     T *work;

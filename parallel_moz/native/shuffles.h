@@ -1,38 +1,24 @@
-// Moves between the lanes of vectors, for any width.
+// Moves between vectors and memory, and between the lanes of vectors, for any width.
 #pragma once
 #include <utility>
 
 #include "vector.h"
 
-// The widest vector that the processor itself has. A shuffle of a wider one goes value by value.
-#ifdef __AVX__
-constexpr int REGISTER_BYTES = VECTOR_BYTES;
-#else
-constexpr int REGISTER_BYTES = 16;
-#endif
-
-template <class T> struct Register {
-    typedef T Type __attribute__((vector_size(REGISTER_BYTES)));
-    typedef T Loose __attribute__((vector_size(REGISTER_BYTES), aligned(sizeof(T))));
-    static constexpr int lanes = REGISTER_BYTES / sizeof(T);
-};
-template <class T> using Pack = typename Register<T>::Type;
-
-template <class T> INLINE Pack<T> load(const T *from) { return *(const typename Register<T>::Loose *)from; }
-template <class T> INLINE void store(T *to, Pack<T> x) { *(typename Register<T>::Loose *)to = x; }
+template <class T> INLINE Vector<T> load(const T *from) { return *(const typename Lanes<T>::Loose *)from; }
+template <class T> INLINE void store(T *to, Vector<T> x) { *(typename Lanes<T>::Loose *)to = x; }
 
 // The same for `count` values or a full vector, whichever is fewer. The other lanes are 0.
-template <class T> INLINE Pack<T> load_some(const T *from, long count)
+template <class T> INLINE Vector<T> load_some(const T *from, long count)
 {
-    if (__builtin_expect(count >= Register<T>::lanes, 1)) return load(from);
-    T values[Register<T>::lanes] = {};
+    if (__builtin_expect(count >= Lanes<T>::count, 1)) return load(from);
+    T values[Lanes<T>::count] = {};
     if (count > 0) memcpy(values, from, count * sizeof(T));
     return load(values);
 }
-template <class T> INLINE void store_some(T *to, Pack<T> x, long count)
+template <class T> INLINE void store_some(T *to, Vector<T> x, long count)
 {
-    if (__builtin_expect(count >= Register<T>::lanes, 1)) return store(to, x);
-    T values[Register<T>::lanes];
+    if (__builtin_expect(count >= Lanes<T>::count, 1)) return store(to, x);
+    T values[Lanes<T>::count];
     store(values, x);
     if (count > 0) memcpy(to, values, count * sizeof(T));
 }
@@ -43,7 +29,7 @@ template <class T> INLINE void fetch_values(const T *at, long count)
 }
 
 // A store that passes the caches by. It needs an aligned address, and `finish_streams` afterwards.
-template <class T> INLINE void stream(T *to, Pack<T> x)
+template <class T> INLINE void stream(T *to, Vector<T> x)
 {
 #if defined(__AVX512F__)
     _mm512_stream_ps((float *)to, (__m512)x);
@@ -114,16 +100,16 @@ template <class V> INLINE Pair<V> quarter_turns(Pair<V> a, int count)  // i^coun
 }
 
 // Up to `count` complex values, of which `store_complex` can also add to what is there.
-template <class T> INLINE Pair<Pack<T>> load_complex(const T *from, long count)
+template <class T> INLINE Pair<Vector<T>> load_complex(const T *from, long count)
 {
-    constexpr long L = Register<T>::lanes;
-    Pair<Pack<T>> z;
+    constexpr long L = Lanes<T>::count;
+    Pair<Vector<T>> z;
     return unzip(load_some(from, 2 * count), load_some(from + L, 2 * count - L), z.re, z.im), z;
 }
-template <bool Add, class T> INLINE void store_complex(T *to, Pair<Pack<T>> z, long count)
+template <bool Add, class T> INLINE void store_complex(T *to, Pair<Vector<T>> z, long count)
 {
-    constexpr long L = Register<T>::lanes;
-    Pack<T> first, second;
+    constexpr long L = Lanes<T>::count;
+    Vector<T> first, second;
     zip(z.re, z.im, first, second);
     if (Add) first += load_some(to, 2 * count), second += load_some(to + L, 2 * count - L);
     store_some(to, first, 2 * count), store_some(to + L, second, 2 * count - L);

@@ -16,18 +16,22 @@
 #ifdef __AVX512F__
 constexpr int VECTOR_BYTES = 64;
 constexpr __mmask16 EVERY_LANE = 0xFFFF;  // without a mask, GCC 12's intrinsics give false warnings
-#else
+#elif defined(__AVX__)
 constexpr int VECTOR_BYTES = 32;
+#else
+constexpr int VECTOR_BYTES = 16;
 #endif
 
 template <class T> struct Lanes;
 template <> struct Lanes<float> {
     typedef float Real __attribute__((vector_size(VECTOR_BYTES)));
+    typedef float Loose __attribute__((vector_size(VECTOR_BYTES), aligned(4)));
     typedef int32_t Integer __attribute__((vector_size(VECTOR_BYTES)));
     static constexpr int count = VECTOR_BYTES / 4, mantissa = 23;
 };
 template <> struct Lanes<double> {
     typedef double Real __attribute__((vector_size(VECTOR_BYTES)));
+    typedef double Loose __attribute__((vector_size(VECTOR_BYTES), aligned(8)));
     typedef int64_t Integer __attribute__((vector_size(VECTOR_BYTES)));
     static constexpr int count = VECTOR_BYTES / 8, mantissa = 52;
 };
@@ -48,10 +52,10 @@ INLINE Vector<float> larger(Vector<float> a, Vector<float> b) { return _mm256_ma
 // It moves whole vectors: memcpy moves halves, which a load of the whole would have to wait for.
 template <int Full, class T> INLINE void copy_full(void *to, const void *from)
 {
-    typedef float Loose __attribute__((vector_size(VECTOR_BYTES), aligned(4)));
+    typedef Lanes<float>::Loose Loose;
     typedef float Short __attribute__((vector_size(32), aligned(4)));
     constexpr int bytes = Full * sizeof(T), whole = bytes / VECTOR_BYTES;
-    static_assert(bytes % 32 == 0, "a block is a multiple of 32 bytes");
+    static_assert(bytes % VECTOR_BYTES % 32 == 0, "a block is whole vectors, and perhaps 32 bytes more");
     UNROLL for (int i = 0; i < whole; i++) ((Loose *)to)[i] = ((const Loose *)from)[i];
     if (bytes % VECTOR_BYTES) ((Short *)to)[bytes / 32 - 1] = ((const Short *)from)[bytes / 32 - 1];
 }
@@ -64,6 +68,15 @@ template <int Full, class T> INLINE void copy_out(T *to, const void *from, long 
 {
     if (count == Full) copy_full<Full, T>(to, from);
     else memcpy(to, from, count * sizeof(T));
+}
+
+// Has x computed here. GCC would put it off until it is used: that strings independent steps out one
+// after the other, and keeps their inputs in registers meanwhile.
+template <class V> INLINE void settle(V &x)
+{
+#ifdef __AVX__
+    asm volatile("" : "+v"(x));
+#endif
 }
 
 // A sum of vectors in double precision.
@@ -85,42 +98,22 @@ template <int N> INLINE void fetch(const void *at)
     UNROLL for (int i = 0; i < N * VECTOR_BYTES; i += 64) __builtin_prefetch((const char *)at + i, 0, 2);
 }
 
-// Whether any lane of N vectors is above `limit` >= 0, and x held above `floor` < 0.
+// Whether any lane of N vectors is above `limit`.
 template <class T, int N> INLINE bool any_above(const Vector<T> *x, Vector<T> limit)
 {
     Vector<T> most = x[0];
     UNROLL for (int u = 1; u < N; u++) most = larger(most, x[u]);
+#if defined(__AVX512F__)
+    if constexpr (sizeof(T) == 4) return _mm512_cmp_ps_mask(most, limit, _CMP_GT_OQ);
+    else return _mm512_cmp_pd_mask(most, limit, _CMP_GT_OQ);
+#elif defined(__AVX__)
+    return _mm256_movemask_ps((Vector<float>)(most > limit));
+#else
     bool any = false;
     UNROLL for (int i = 0; i < Lanes<T>::count; i++) any |= most[i] > limit[i];
     return any;
-}
-template <class V> INLINE V floored(V x, V floor) { return larger(x, floor); }
-#if defined(__AVX512F__)  // floats order as their bits do, and integer steps leave the multipliers free
-template <> inline bool any_above<float, 4>(const Vector<float> *x, Vector<float> limit)
-{
-    const __m512i *bits = (const __m512i *)x;
-    const __m512i a = _mm512_maskz_max_epi32(EVERY_LANE, bits[0], bits[1]);
-    const __m512i b = _mm512_maskz_max_epi32(EVERY_LANE, bits[2], bits[3]);
-    return _mm512_cmpgt_epi32_mask(_mm512_maskz_max_epi32(EVERY_LANE, a, b), (__m512i)limit);
-}
-template <> inline bool any_above<float, 1>(const Vector<float> *x, Vector<float> limit) { return _mm512_cmp_ps_mask(*x, limit, _CMP_GT_OQ); }
-INLINE Vector<float> floored(Vector<float> x, Vector<float> floor)
-{
-    return (Vector<float>)_mm512_maskz_min_epu32(EVERY_LANE, (__m512i)x, (__m512i)floor);
-}
-#elif defined(__AVX2__)
-template <> inline bool any_above<float, 4>(const Vector<float> *x, Vector<float> limit)
-{
-    const __m256i *bits = (const __m256i *)x;
-    const __m256i a = _mm256_max_epi32(bits[0], bits[1]), b = _mm256_max_epi32(bits[2], bits[3]);
-    return _mm256_movemask_epi8(_mm256_cmpgt_epi32(_mm256_max_epi32(a, b), (__m256i)limit));
-}
-template <> inline bool any_above<float, 1>(const Vector<float> *x, Vector<float> limit) { return _mm256_movemask_ps((Vector<float>)(*x > limit)); }
-INLINE Vector<float> floored(Vector<float> x, Vector<float> floor)
-{
-    return (Vector<float>)_mm256_min_epu32((__m256i)x, (__m256i)floor);
-}
 #endif
+}
 
 constexpr double LN2 = 0.6931471805599453;
 

@@ -5,6 +5,7 @@ import pytest
 
 from parallel_moz import InputError
 from parallel_moz.grid.grid import Grid
+from parallel_moz.grid.line_plan import can_plan
 from parallel_moz.operators.grid_kernel import GridKernel
 
 pytestmark = pytest.mark.mpi
@@ -57,16 +58,21 @@ def test_forward_is_the_fourier_sum(grid):
     assert grid.forward(local(grid, whole)) == pytest.approx(direct * scale)
 
 
+@pytest.mark.parametrize("backend", ["auto", "fftw"])
 @pytest.mark.parametrize("seed", range(24))
-def test_slabs_of_any_shape_match_numpy(seed, route, monkeypatch):
+def test_slabs_of_any_shape_match_numpy(seed, backend, route, monkeypatch):
     from mpi4py import MPI
 
-    monkeypatch.setattr("parallel_moz.grid.slabs._THREAD_POINTS", 1)
+    monkeypatch.setattr("parallel_moz.grid.layout._THREAD_POINTS", 1)
     comm, random = MPI.COMM_WORLD, np.random.default_rng(seed)
     shape = random.integers([4, 4, 1], 40 if seed % 3 else 9)
+    while backend == "auto" and not all(map(can_plan, shape)):
+        shape += [not can_plan(size) for size in shape]
     lengths, dtype = shape * random.uniform(0.5, 0.9, 3), (np.float32, np.float64)[seed % 2]
     layout = {"comm": comm, "process_grid": (comm.size, 1), "threads": 1 + 2 * (seed % 4 == 0)}
-    with Grid(shape, lengths, dtype=dtype, band=random.uniform(0.5, 9), **layout) as grid:
+    band = random.uniform(0.5, 9)
+    with Grid(shape, lengths, dtype=dtype, band=band, backend=backend, **layout) as grid:
+        assert grid.transform.name == {"auto": "builtin"}.get(backend, backend)
         steps = np.rint(grid.wavevectors * lengths[:, None] / (2 * np.pi)).astype(int)
         axes = np.meshgrid(*map(np.fft.fftfreq, shape, lengths / shape), indexing="ij")
         inside = (2 * np.pi * np.linalg.norm(axes, axis=0) < grid.band) & (axes[2] >= 0)
@@ -77,7 +83,7 @@ def test_slabs_of_any_shape_match_numpy(seed, route, monkeypatch):
         # A step that overflows must leave nothing behind in the buffers.
         grid.backward(grid.forward(grid.field(3) + np.nan))
         tolerance, weights = 100 * grid.rounding, np.where(steps[2] > 0, 2, 1) ** 0.5
-        whole = random.normal(size=(3, *shape))
+        whole = random.normal(size=(1 + seed % 6, *shape))
         waves = np.fft.fftn(whole, axes=(1, 2, 3), norm="ortho")[:, *steps]
         found = grid.forward(local(grid, whole)) / weights / grid.cell_volume**0.5
         assert found == pytest.approx(waves, abs=tolerance)

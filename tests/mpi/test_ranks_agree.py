@@ -28,7 +28,8 @@ def test_any_ranks_agree_with_the_scipy_back_end(world, ethanol, settings, allow
     ion = Solute(ethanol.positions, ethanol.charges + 0.05, ethanol.sigma, ethanol.epsilon)
     shared = solvate(ion, comm=world, **QUICK | settings)
     alone = solvate(ion, comm=Team(), backend="scipy", **QUICK | settings)
-    assert (shared.ranks, shared.backend) == (world.size, "fftw")
+    backend = "builtin" if shared.process_grid[1] == 1 else "fftw"
+    assert (shared.ranks, shared.backend) == (world.size, backend)
     assert shared.free_energy == pytest.approx(alone.free_energy, abs=allowed)
     assert shared.nonpolar == pytest.approx(alone.nonpolar, abs=allowed)
     assert shared.moments == pytest.approx(alone.moments[:, *shared.slices], abs=2e-3)
