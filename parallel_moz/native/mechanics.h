@@ -98,13 +98,14 @@ template <class T> struct Molecule {
     Terms<6, 2 * HARMONICS> torsions;  // four atoms, whether it is soft, and its last harmonic
     Terms<4, 2> impropers;
     Terms<8, PATCHES * PATCHES * 16> maps;
+    Terms<4, 3> walls;  // k, the middle of the arc in which the torsion is free, and half its width
     const V *repulsion, *dispersion, *coulomb, *volume, *width, *charge, *radius, *tension;
 
     Molecule(const int64_t *counts, const int32_t *integers, const double *reals, const T *pairs)
     {
         atoms = *counts++, vectors = (atoms + PADDING - 1) / PADDING * PADDING / LANES;
         auto take = [&](auto &...terms) { (terms.take(counts, integers, reals), ...); };
-        take(held, sites, bonds, angles, torsions, impropers, maps);
+        take(held, sites, bonds, angles, torsions, impropers, maps, walls);
         const long table = atoms * vectors;
         repulsion = (const V *)pairs, dispersion = repulsion + table, coulomb = dispersion + table;
         volume = coulomb + table, width = volume + table;
@@ -197,6 +198,13 @@ template <class T> struct Molecule {
             const double k = impropers.constants[t][0], gap = remainder(d.angle() - impropers.constants[t][1], 2 * PI);
             e.stiff += k * gap * gap;
             d.push(2 * k * gap, f);
+        }
+        for (long t = 0; t < walls.count; t++) {
+            const Dihedral d(p, walls.atoms[t]);
+            const double *c = walls.constants[t], turn = remainder(d.angle() - c[1], 2 * PI);
+            const double gap = turn - larger(-c[2], smaller(c[2], turn));
+            e.stiff += c[0] * gap * gap;
+            d.push(2 * c[0] * gap, f);
         }
         for (long t = 0; t < maps.count; t++) {
             const Dihedral first(p, maps.atoms[t]), second(p, maps.atoms[t] + 4);
