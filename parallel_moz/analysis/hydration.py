@@ -5,7 +5,7 @@ from __future__ import annotations
 import logging
 import math
 from collections.abc import Sequence
-from dataclasses import asdict, dataclass
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -28,7 +28,7 @@ _log = logging.getLogger(__name__)
 
 @dataclass(frozen=True, eq=False)
 class HydrationSite:
-    """The members of a `Site`, and its energies in kcal/mol. An energy that is unknown is None.
+    """A `site`, whose members it shares, and its energies in kcal/mol. One unknown is None.
 
     `solute_energy` is the mean energy of one molecule in the site with the solute. `free_energy` is
     the work of emptying a hole of one molecule's size in the bulk, less that of emptying it here:
@@ -36,22 +36,22 @@ class HydrationSite:
     `minus_t_entropy` add up to it. No path of solvent joins a `buried` site to the bulk.
     """
 
-    centre: np.ndarray
-    atoms: np.ndarray
-    occupancy: float
-    peak: float
-    dipole: np.ndarray
-    nearest: int
-    distance: float
+    site: Site
     solute_energy: float | None
     free_energy: float | None
     enthalpy: float | None
     minus_t_entropy: float | None
     buried: bool
 
+    def __getattr__(self, name: str) -> Any:
+        if name not in Site._fields:
+            raise AttributeError(f"a HydrationSite has no attribute {name!r}")
+        return getattr(self.site, name)
+
     def record(self) -> dict[str, Any]:
         """Plain values, as `moz sites --json` prints them: `nearest` counts from 1."""
-        values = asdict(self) | {"nearest": self.nearest + 1}
+        values = {key: getattr(self, key) for key in (*Site._fields, *ENERGIES, "buried")}
+        values["nearest"] += 1
         return {k: v.tolist() if isinstance(v, np.ndarray) else v for k, v in values.items()}
 
 
@@ -142,11 +142,7 @@ def with_energies(
     density = density / result.solvent.species[index].density
     buried = _are_buried(result, density, result.placement.to_grid(places)).tolist()
     return [
-        HydrationSite(
-            **site._asdict(),
-            **_known(row),
-            buried=is_buried,
-        )
+        HydrationSite(site, **_known(row), buried=is_buried)
         for site, row, is_buried in zip(
             sites, site_energies(result, places, species).tolist(), buried, strict=True
         )

@@ -1,4 +1,4 @@
-"""The flags that limit sites to a pocket, or to the surroundings of a ligand."""
+"""The flags that limit sites to high peaks, to a pocket, or to the surroundings of a ligand."""
 
 from __future__ import annotations
 
@@ -11,6 +11,17 @@ if TYPE_CHECKING:
     import numpy as np
 
     from parallel_moz.core.result import Result
+
+
+def add_threshold_argument(parser: argparse.ArgumentParser) -> None:
+    """--threshold."""
+    parser.add_argument(
+        "--threshold",
+        type=float,
+        default=1.5,
+        metavar="G",
+        help="least density of a peak, over the bulk's (default: %(default)g)",
+    )
 
 
 def add_region_arguments(parser: argparse.ArgumentParser) -> None:

@@ -7,7 +7,11 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from parallel_moz.cli.outputs import once, require_new
-from parallel_moz.cli.site_options import add_region_arguments, region_points
+from parallel_moz.cli.site_options import (
+    add_region_arguments,
+    add_threshold_argument,
+    region_points,
+)
 from parallel_moz.cli.summary import add_units_argument
 from parallel_moz.support.errors import InputError
 
@@ -33,13 +37,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         metavar="N",
         help="keep only the sites of the N highest peaks (default: %(default)s)",
     )
-    parser.add_argument(
-        "--threshold",
-        type=float,
-        default=1.5,
-        metavar="G",
-        help="least density of a peak, over the bulk's (default: %(default)g)",
-    )
+    add_threshold_argument(parser)
     parser.add_argument(
         "--level",
         type=float,

@@ -9,7 +9,11 @@ from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any
 
 from parallel_moz.cli.outputs import add_result_arguments, require_new
-from parallel_moz.cli.site_options import add_region_arguments, region_points
+from parallel_moz.cli.site_options import (
+    add_region_arguments,
+    add_threshold_argument,
+    region_points,
+)
 from parallel_moz.cli.summary import add_units_argument
 from parallel_moz.support.errors import InputError
 from parallel_moz.support.units import UNITS
@@ -30,13 +34,7 @@ _HEADER = (
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     add_result_arguments(parser)
     parser.add_argument("-o", "--output", metavar="SITES", help="a .pdb or .csv file")
-    parser.add_argument(
-        "--threshold",
-        type=float,
-        default=1.5,
-        metavar="G",
-        help="least density of a peak, over the bulk's (default: %(default)g)",
-    )
+    add_threshold_argument(parser)
     add_region_arguments(parser)
     parser.add_argument(
         "--sort",
