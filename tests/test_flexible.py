@@ -10,7 +10,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 from results import run
-from support import QUICK, QUICK_FLAGS, assert_refused, moz, moz_json
+from support import QUICK, QUICK_FLAGS, ROOT, assert_refused, moz, moz_json
 from toy_molecules import ANGLE, KT, LENGTH, skeleton, two_wells, with_torsions, zigzag
 
 from parallel_moz import (
@@ -229,6 +229,15 @@ def test_bad_flags(tmp_path):
     assert_refused(moz("solvate", "example:water", "--seed", 1), "goes with --flexible")
     done = moz("solvate", "example:water", "--flexible", "--conformers", tmp_path / "c.txt")
     assert_refused(done, ".pdb, .sdf or .xyz")
+
+
+def test_a_dry_run_plans_one_frame_and_refuses_what_the_run_would():
+    flags = ["--flexible", "--dry-run", "--json", "--ranks", 4, "--target-error", 0.05]
+    plan = json.loads(run("solvate", "example:ethanol", *flags))
+    assert (plan["process_grid"], plan["frames"]) == ([1, 1], [4, 160])
+    table = ROOT / "run" / "simulation" / "references" / "solutes" / "acetic-acid.csv"
+    with pytest.raises(InputError, match="no bonded terms"):
+        flexible.plan_frames(load_solute(table), "tip3p")
 
 
 def test_a_rigid_run_hints_at_the_flag(capsys):

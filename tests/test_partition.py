@@ -8,7 +8,7 @@ import pytest
 from support import assert_refused, moz, moz_json
 from toy_liquids import PAIR
 
-from parallel_moz import InputError, load_solvent, solvate
+from parallel_moz import ConvergenceError, InputError, load_solvent, solvate
 from parallel_moz.workflows.bridge_calibration import scaled_bridge
 from parallel_moz.workflows.partitioning import partition
 
@@ -69,3 +69,8 @@ def test_no_number_without_convergence():
     values = json.loads(done.stdout)
     assert done.returncode and not values["converged"]
     assert values["log_p"] is None and values["transfer_free_energy"] is None
+
+
+def test_a_failure_names_its_liquid():
+    with pytest.raises(ConvergenceError, match=r"^in tip3p, the .* did not converge"):
+        partition("example:methane", max_evaluations=1, **QUICK)

@@ -6,7 +6,9 @@ import argparse
 import json
 from typing import TYPE_CHECKING, Any
 
+from parallel_moz.cli.flexible import flexible_keywords
 from parallel_moz.cli.options import chosen_settings
+from parallel_moz.support.errors import InputError
 
 if TYPE_CHECKING:
     from parallel_moz.parallel.team import Team
@@ -28,8 +30,16 @@ def report_plan(solute: Solute, options: argparse.Namespace, team: Team) -> None
     from parallel_moz.core.planning import plan_solvation
 
     ranks = team.size if options.ranks is None else options.ranks
+    if ranks < 1:
+        raise InputError(f"ranks must be from 1 up, not {ranks}")
+    sampling, settings = flexible_keywords(options), chosen_settings(options)
     with team.together():
-        plan = plan_solvation(solute, options.solvent, ranks, **chosen_settings(options))
+        if sampling is None:
+            plan = plan_solvation(solute, options.solvent, ranks, **settings)
+        else:
+            from parallel_moz.workflows.flexible import plan_frames
+
+            plan, frames = plan_frames(solute, options.solvent, **sampling, **settings)
     placement, cost, moments = plan.placement, plan.cost, plan.solvent.size
     values: dict[str, Any] = {
         "grid": list(placement.shape),
@@ -49,5 +59,10 @@ def report_plan(solute: Solute, options: argparse.Namespace, team: Team) -> None
         f"  memory  {ranks * cost.memory / 1e9:.3g} GB in all",
         f"  disk    {values['result_bytes'] / 1e9:.3g} GB for a result, or a checkpoint's stage",
     ]
+    if sampling is not None:
+        values["frames"] = list(frames)
+        lines.append(
+            f"  frames  {frames[0]} to {frames[1]} such solves, each on one rank, after sampling"
+        )
     if team.rank == 0:
         print(json.dumps(values) if options.json else "\n".join(lines), flush=True)

@@ -22,7 +22,8 @@ if TYPE_CHECKING:
     from parallel_moz.workflows.flexible import FlexibleResult
 
 _LOG_INTERVAL = 5.0  # s
-_SHOWN_CONFORMERS = 5
+_SHOWN_CONFORMERS, _SHOWN_TORSIONS = 5, 6
+_KEYWORDS = ("seed", "target_error", "keep_isomer")
 
 
 def add_flexible_arguments(parser: argparse.ArgumentParser, conformers: bool = False) -> None:
@@ -38,6 +39,11 @@ def add_flexible_arguments(parser: argparse.ArgumentParser, conformers: bool = F
         metavar="KCAL",
         help="the standard error to reach (default: 0.1 kcal/mol, or 1%% if that is more)",
     )
+    group.add_argument(
+        "--keep-isomer",
+        action="store_true",
+        help="cross no torsion whose barrier is over 10 kT, as in a plain simulation",
+    )
     if conformers:
         group.add_argument(
             "--conformers",
@@ -50,11 +56,30 @@ def flexible_keywords(options: argparse.Namespace) -> dict[str, Any] | None:
     """The flags as keywords for `solvate_flexible`, or None for a rigid solute."""
     given = vars(options)
     if given.get("flexible"):
-        return {key: given[key] for key in ("seed", "target_error") if key in given}
-    for key in ("seed", "target_error", "conformers"):
+        return {key: given[key] for key in _KEYWORDS if key in given}
+    for key in (*_KEYWORDS, "conformers"):
         if key in given:
             raise InputError(f"--{key.replace('_', '-')} goes with --flexible")
     return None
+
+
+def note_rare_isomer(note: str) -> None:
+    """Print a result's `rare_isomer`, if it has one."""
+    if note:
+        print(
+            f"note: {note}; a plain simulation would stay in it, and so does --keep-isomer",
+            file=sys.stderr,
+        )
+
+
+def describe_kept(summary: Mapping[str, Any]) -> list[str]:
+    """The line that says where a flexible result kept the input's isomer, if it was asked to."""
+    if not summary.get("keep_isomer"):
+        return []
+    bonds = [one["bond"] for one in summary["slow_torsions"]]
+    if len(bonds) > _SHOWN_TORSIONS:
+        bonds[_SHOWN_TORSIONS - 1 :] = [f"and {len(bonds) - _SHOWN_TORSIONS + 1} more bonds"]
+    return [f"kept the input's isomer about {', '.join(bonds)}" if bonds else "no torsion is slow"]
 
 
 class Status:
@@ -97,6 +122,7 @@ def solve_flexible(
     if team.rank == 0:  # first, for the numbers are good even if the disk is full
         values = in_units(result.summary(), options.units)
         print(json.dumps(values) if options.json else describe(result, options.units), flush=True)
+        note_rare_isomer("" if options.quiet else result.rare_isomer)
     if path is not None:
         team.on_root(lambda: result.save_conformers(path))
     if options.output:
@@ -141,6 +167,7 @@ def describe(result: FlexibleResult, units: str = "kcal/mol") -> str:
     rest_in_vacuum = max(1 - sum(one.vacuum_population for one in shown), 0)
     if max(rest, rest_in_vacuum) >= 0.005:
         lines.append(f"  {'others':>9}{max(rest, 0):14.2f}{rest_in_vacuum:12.2f}")
+    lines += describe_kept(result.summary())
     lines.append(
         f"solved {counted(result.frames, 'frame')} with seed {result.seed}: "
         f"{result.seconds:.2f} s on {counted(result.ranks, 'rank')}"

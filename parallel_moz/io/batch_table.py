@@ -20,7 +20,7 @@ _RESULT_COLUMNS = (
 )
 _THERMO_COLUMNS = ("enthalpy", "minus_t_entropy", "raw", "pc", "pc_plus")
 _FLEXIBLE_COLUMNS = (
-    *("free_energy", "standard_error", "precise", "frames"),
+    *("free_energy", "standard_error", "precise", "rare_isomer", "frames"),
     *("converged", "evaluations", "seconds"),
 )
 _MOLECULE_COLUMNS = ("smiles", "net_charge", "notes", "input_digest")

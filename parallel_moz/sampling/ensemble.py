@@ -15,6 +15,7 @@ from typing import NamedTuple
 import numpy as np
 
 from parallel_moz.parallel.team import Team
+from parallel_moz.sampling.barriers import SlowTorsion, walls
 from parallel_moz.sampling.engine import Engine
 from parallel_moz.sampling.reweighting import jackknife, log_sum, vacuum_weights
 from parallel_moz.solute.mechanics import MOST_ATOMS
@@ -41,6 +42,7 @@ class Ensemble:
     """`frames` (chains, cycles, states, atoms, 3) in Å, and their `energies` in the continuum.
 
     The states have these `couplings`. `cycles` is the length of each chain before it was thinned.
+    If it `keeps_isomer`, no frame has crossed any of the `slow_torsions`.
     """
 
     solute: Solute
@@ -50,6 +52,8 @@ class Ensemble:
     frames: np.ndarray
     energies: np.ndarray
     cycles: int
+    slow_torsions: tuple[SlowTorsion, ...]
+    keeps_isomer: bool
 
     @property
     def kt(self) -> float:
@@ -203,6 +207,9 @@ def _ladder(engine: Engine, positions: np.ndarray, kt: float, seed: int) -> _Lad
 def run_chains(
     engine: Engine,
     temperature: float,
+    slow: tuple[SlowTorsion, ...],
+    *,
+    keep_isomer: bool,
     seed: int,
     tolerance: float,
     most_cycles: int,
@@ -214,6 +221,8 @@ def run_chains(
     The ranks share the chains, which do not depend on their number. `report` gets the cycles done.
     """
     kt, solute = BOLTZMANN * temperature, engine.solute
+    if keep_isomer:
+        engine = engine.within(walls(slow))
     start = team.on_root(lambda: engine.relaxed(solute.positions))
     ladder = team.on_root(lambda: _ladder(engine, start, kt, seed))
     own = {k: _Chain(engine, ladder, kt, (seed, k)) for k in range(team.rank, CHAINS, team.size)}
@@ -227,9 +236,8 @@ def run_chains(
         shares = team.gather({k: chain.thinned() for k, chain in own.items()})
         parts = [shares[k % team.size][k] for k in range(CHAINS)]
         frames, energies = map(np.array, zip(*parts, strict=True))
-        found = Ensemble(
-            solute, engine.graph, temperature, ladder.couplings, frames, energies, done
-        )
+        sampled = (ladder.couplings, frames, energies, done)
+        found = Ensemble(solute, engine.graph, temperature, *sampled, slow, keep_isomer)
         is_enough = found.sampling_error(energies) <= tolerance
         if team.on_root(lambda verdict=is_enough or done >= most_cycles: verdict):  # type: ignore[misc]
             return found

@@ -99,20 +99,20 @@ def _load(
 
 
 def _sampling(
-    flexible: bool, seed: int, target_error: float | None, options: Settings
+    flexible: bool, seed: int, target_error: float | None, keep_isomer: bool, options: Settings
 ) -> dict[str, Any]:
     """The keywords of `solvate_flexible`. What would fail for every solute is refused now."""
     if not flexible:
-        if seed or target_error is not None:
-            raise InputError("a seed and a target error go with flexible=True")
+        if seed or target_error is not None or keep_isomer:
+            raise InputError("seed, target_error and keep_isomer go with flexible=True")
         return {}
     require_extra("openmm", "openmm", "--flexible")
     if options.thermo or options.periodic:
         raise InputError("a flexible batch takes neither thermo nor periodic")
     from parallel_moz.workflows.flexible import Goal
 
-    goal = Goal(seed, target_error)
-    return {"seed": goal.seed, "target_error": goal.error}
+    goal = Goal(seed, target_error, keep_isomer)
+    return {"seed": goal.seed, "target_error": goal.error, "keep_isomer": goal.keep_isomer}
 
 
 def _solve(
@@ -127,7 +127,8 @@ def _solve(
         from parallel_moz.workflows.flexible import solvate_flexible
 
         keywords = {"comm": Team(), "report": lambda _: attend(), **sampling, **settings}
-        return solvate_flexible(solute, solvent, **keywords).summary()
+        summary = solvate_flexible(solute, solvent, **keywords).summary()
+        return summary | {"rare_isomer": csv_text(summary["rare_isomer"])}
     result = solvate(solute, solvent, comm=Team(), progress=lambda _: attend(), **settings)
     may_flex = not settings.get("periodic") and has_polar_rotor(solute)
     return result.summary() | {"grid": "x".join(map(str, result.grid)), "may_flex": may_flex}
@@ -154,13 +155,15 @@ def solvate_batch(
     flexible: bool = False,
     seed: int = 0,
     target_error: float | None = None,
+    keep_isomer: bool = False,
     **settings: Any,
 ) -> Counter[str]:
     """Solve each solute of `source`, and write a CSV row for it. Collective.
 
     `source` is a folder, a list of files, or a .smi, CSV, SDF or mol2 file of many molecules, in
     which `smiles_column` and `id_column` name the columns that the headings do not give away.
-    With `flexible`, each is averaged by `solvate_flexible`, with this `seed` and `target_error`.
+    With `flexible`, each is averaged by `solvate_flexible`, with this `seed`, `target_error` and
+    `keep_isomer`.
 
     A failure is recorded and the rest go on; rows already finished are skipped. Rank 0 calls
     report(row, done, total). Returns how many rows ended with each status, or were `skipped`.
@@ -177,7 +180,7 @@ def solvate_batch(
         reading = {**(reading or {}), "periodic": options.periodic}
         choices = {key: reading.get(key, usual) for key, usual in _LIGAND_DEFAULTS.items()}
         require_units(units)
-        sampling = _sampling(flexible, seed, target_error, options)
+        sampling = _sampling(flexible, seed, target_error, keep_isomer, options)
         if team.rank == 0:
             inputs = batch_inputs(Path(source), smiles_column, id_column)
             digests = _digests(inputs, choices)

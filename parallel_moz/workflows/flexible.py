@@ -18,11 +18,14 @@ from parallel_moz.io.conformer_files import Conformer, write_conformers
 from parallel_moz.parallel.team import Team
 from parallel_moz.readers.load import load_solute
 from parallel_moz.sampling import continuum
+from parallel_moz.sampling.barriers import slow_torsions
 from parallel_moz.sampling.correction import Correction, Estimate, Prior
 from parallel_moz.sampling.ensemble import Ensemble, engine_for, run_chains
+from parallel_moz.sampling.isomers import InputIsomer, input_isomers, rarity_note
 from parallel_moz.solute.model import Solute
 from parallel_moz.solvent.model import Solvent
 from parallel_moz.support.errors import ConvergenceError, InputError
+from parallel_moz.support.units import BOLTZMANN
 from parallel_moz.workflows.solvation import solvate
 
 __all__ = ["Conformer", "Ensemble", "FlexibleResult", "sample_ensemble", "solvate_flexible"]
@@ -46,6 +49,8 @@ class FlexibleResult:
 
     It `is_precise` if its `standard_error` has reached the `target_error`. `frames` counts the
     solves, and `conformers` lists the main ones in solution, the most populated first.
+    `slow_torsions` are those that ordinary dynamics would not cross. With `keep_isomer`, the
+    sampling did not cross them either.
     """
 
     free_energy: float
@@ -61,6 +66,13 @@ class FlexibleResult:
     evaluations: int
     ranks: int
     seconds: float
+    keep_isomer: bool
+    slow_torsions: tuple[InputIsomer, ...]
+
+    @property
+    def rare_isomer(self) -> str:
+        """A note if the input is a rare isomer behind a slow torsion, and else empty."""
+        return rarity_note(self.slow_torsions)
 
     @property
     def is_precise(self) -> bool:
@@ -80,6 +92,9 @@ class FlexibleResult:
             "temperature": self.solvent.temperature,
             "model": self.model,
             "conformers": [one.population for one in self.conformers],
+            "keep_isomer": self.keep_isomer,
+            "slow_torsions": [one.record() for one in self.slow_torsions],
+            "rare_isomer": self.rare_isomer,
             "seed": self.seed,
             "frames": self.frames,
             "cycles": self.cycles,
@@ -96,12 +111,15 @@ class FlexibleResult:
 
 @dataclass(frozen=True)
 class Goal:
-    """A seed, and the standard error that the caller asks for, if any."""
+    """A seed, the standard error that the caller asks for, if any, and the choice of isomers."""
 
     seed: int
     error: float | None
+    keep_isomer: bool = False
 
     def __post_init__(self) -> None:
+        if not isinstance(self.keep_isomer, (bool, np.bool_)):
+            raise InputError(f"keep_isomer must be True or False, not {self.keep_isomer!r}")
         if isinstance(self.seed, bool) or not isinstance(self.seed, Integral) or self.seed < 0:
             raise InputError(f"the seed must be a whole number, 0 or more, not {self.seed!r}")
         error: Any = _TARGET if self.error is None else self.error
@@ -125,24 +143,31 @@ def sample_ensemble(
     *,
     seed: int = 0,
     target_error: float | None = None,
+    keep_isomer: bool = False,
     comm: Any = None,
     report: Report | None = None,
 ) -> Ensemble:
-    """The conformations of the solute alone, which serve any solvent. Collective."""
-    team, goal = Team.of(comm), Goal(seed, target_error)
+    """The conformations of the solute alone, which serve any solvent. Collective.
+
+    The keywords are those of `solvate_flexible`.
+    """
+    team, goal = Team.of(comm), Goal(seed, target_error, keep_isomer)
     if not (isinstance(temperature, Real) and 0 < float(temperature) < math.inf):
         raise InputError(f"the temperature must be positive, not {temperature!r}")
     molecule = solute if isinstance(solute, Solute) else team.on_root(lambda: load_solute(solute))
     engine = team.on_root(lambda: engine_for(molecule))
     (polar,), _ = continuum.energies(continuum.tables(molecule), molecule.positions[None])
+    say, kt = report or (lambda text: None), BOLTZMANN * temperature
     return run_chains(
         engine,
         temperature,
-        int(seed),
-        _SAMPLING_SHARE * goal.target(polar),
-        goal.limit(_MOST_CYCLES),
-        team,
-        lambda cycles: report(f"sampling {cycles} cycles") if report else None,
+        team.on_root(lambda: slow_torsions(engine, kt, lambda: say("scanning the torsions"))),
+        keep_isomer=bool(keep_isomer),
+        seed=int(seed),
+        tolerance=_SAMPLING_SHARE * goal.target(polar),
+        most_cycles=goal.limit(_MOST_CYCLES),
+        team=team,
+        report=lambda cycles: say(f"sampling {cycles} cycles"),
     )
 
 
@@ -152,6 +177,7 @@ def solvate_flexible(
     *,
     seed: int = 0,
     target_error: float | None = None,
+    keep_isomer: bool = False,
     ensemble: Ensemble | None = None,
     comm: Any = None,
     report: Report | None = None,
@@ -162,19 +188,23 @@ def solvate_flexible(
     Frames are solved until the standard error is below `target_error`, in kcal/mol: by default 0.1,
     or 1% of the result if that is more. The ranks share them, and the result depends on the `seed`
     but not on their number. An `ensemble` from `sample_ensemble` saves sampling the solute again.
+    With `keep_isomer`, the solute stays in its own isomer about each torsion whose barrier is over
+    10 kT, as it would in a plain simulation.
     `report` is called often, with a line of progress. The other keywords are those of `Settings`.
     """
     started, team = time.perf_counter(), Team.of(comm)
-    settings = {"tol": _TOLERANCE} | settings | {"split": False}
+    settings = _frame_settings(settings)
     with team.together():
-        goal, plan = Goal(seed, target_error), plan_solvation(solute, solvent, 1, **settings)
-        _check(plan, ensemble)
+        goal = Goal(seed, target_error, keep_isomer)
+        plan = plan_solvation(solute, solvent, 1, **settings)
+        _check(plan, ensemble, keep_isomer)
     liquid = plan.solvent
     ensemble = ensemble or sample_ensemble(
         plan.solute,
         liquid.temperature,
         seed=seed,
         target_error=target_error,
+        keep_isomer=keep_isomer,
         comm=team,
         report=report,
     )
@@ -200,14 +230,38 @@ def solvate_flexible(
         solver.evaluations,
         team.size,
         float(team.max(time.perf_counter() - started)),
+        ensemble.keeps_isomer,
+        input_isomers(ensemble, correction.weights),
     )
     if not result.is_precise and team.rank == 0:
         _log.warning(
-            "warning: %s: sampling stopped at its limit, with a standard error of %.2f kcal/mol "
-            "that is above the target of %.2g; a smaller --target-error raises the limit",
-            *(plan.solute.name, result.standard_error, target),
+            "warning: %s in %s: sampling stopped at its limit, with a standard error of %.2f "
+            "kcal/mol that is above the target of %.2g; a smaller --target-error raises the limit",
+            *(plan.solute.name, liquid.name, result.standard_error, target),
         )
     return result
+
+
+def plan_frames(
+    solute: Solute,
+    solvent: Solvent | str | Path,
+    *,
+    seed: int = 0,
+    target_error: float | None = None,
+    keep_isomer: bool = False,
+    **settings: Any,
+) -> tuple[Plan, tuple[int, int]]:
+    """The plan of one frame's solve, and the least and most frames, or what `solvate_flexible`
+    would refuse."""
+    goal = Goal(seed, target_error, keep_isomer)
+    plan = plan_solvation(solute, solvent, 1, **_frame_settings(settings))
+    _check(plan, None, keep_isomer)
+    engine_for(plan.solute)
+    return plan, (_FIRST_FRAMES_IF_STIFF, goal.limit(_MOST_FRAMES))
+
+
+def _frame_settings(settings: dict[str, Any]) -> dict[str, Any]:
+    return {"tol": _TOLERANCE} | settings | {"split": False}
 
 
 def _agreed(value: Any, team: Team) -> Any:
@@ -215,7 +269,7 @@ def _agreed(value: Any, team: Team) -> Any:
     return team.on_root(lambda: value)
 
 
-def _check(plan: Plan, ensemble: Ensemble | None) -> None:
+def _check(plan: Plan, ensemble: Ensemble | None, keep_isomer: bool) -> None:
     settings = plan.settings
     if settings.forces or settings.thermo:
         raise InputError("forces and thermo are not averaged for a flexible solute: leave them out")
@@ -233,6 +287,14 @@ def _check(plan: Plan, ensemble: Ensemble | None) -> None:
             f"the ensemble is at {ensemble.temperature:g} K, "
             f"but {plan.solvent.name} at {plan.solvent.temperature:g} K"
         )
+    if ensemble.keeps_isomer != keep_isomer:
+        raise InputError(
+            f"the ensemble was sampled with keep_isomer={ensemble.keeps_isomer}: pass the same here"
+        )
+    if keep_isomer and not all(
+        one.contains(plan.solute.positions[None])[0] for one in ensemble.slow_torsions
+    ):
+        raise InputError(f"the ensemble keeps another isomer than that of {plan.solute.name}")
 
 
 def _prior(solvent: Solvent) -> Prior:

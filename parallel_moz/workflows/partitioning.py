@@ -15,7 +15,7 @@ from parallel_moz.parallel.team import Team
 from parallel_moz.readers.load import load_solute
 from parallel_moz.solute.model import Solute
 from parallel_moz.solvent.model import Solvent
-from parallel_moz.support.errors import InputError
+from parallel_moz.support.errors import ConvergenceError, InputError
 from parallel_moz.workflows.solvation import solvate
 
 if TYPE_CHECKING:
@@ -63,6 +63,7 @@ class Partition:
         if (error := self.standard_error) is not None:
             values |= {"standard_error": error, "log_p_standard_error": error / self._decade}
             values["precise"] = all(phase["precise"] for phase in phases.values())
+            values["keep_isomer"] = phases["in_water"]["keep_isomer"]
         return values | {
             "converged": True,
             "solute": self.water.solute.name,
@@ -81,20 +82,23 @@ def partition(
     flexible: bool = False,
     seed: int = 0,
     target_error: float | None = None,
+    keep_isomer: bool = False,
     comm: Any = None,
     report: Callable[[str], None] | None = None,
     **settings: Any,
 ) -> Partition:
     """Solvate one solute in water and in another solvent, at the solvent's temperature. Collective.
 
-    A `flexible` solute is sampled once for both, with the `seed` and `target_error` of
-    `solvate_flexible`. `report` is called often, with a line of progress. The other keywords are
+    A `flexible` solute is sampled once for both, with the `seed`, `target_error` and `keep_isomer`
+    of `solvate_flexible`. `report` is called often, with a line of progress. The other keywords are
     the fields of `Settings`. They hold for both liquids, but only the water gets the `salt`.
     """
     team = Team.of(comm)
     for name in _REFUSED:
         if settings.get(name):
             raise InputError(f"a partition coefficient has no use for {name}: use moz solvate")
+    if not flexible and (seed or target_error is not None or keep_isomer):
+        raise InputError("seed, target_error and keep_isomer go with flexible=True")
     if not isinstance(solute, Solute):
         solute = team.on_root(lambda: load_solute(solute))
     settings = {"split": False, **settings}
@@ -102,19 +106,25 @@ def partition(
         dry = settings | {"salt": 0.0}
         plan = plan_solvation(solute, solvent, team.size, **dry)
         wet: dict[str, Any] = settings | {"temperature": plan.solvent.temperature}
-        plan_solvation(solute, water, team.size, **wet)
+        names = plan_solvation(solute, water, team.size, **wet).solvent.name, plan.solvent.name
     if team.rank == 0:
         _warn(plan)
-    phases, say = ((water, wet), (solvent, dry)), report or (lambda text: None)
-    if not flexible:
-        shared: dict[str, Any] = {"progress": lambda step: say(f"residual {step.residual:.1e}")}
-        return Partition(*(solvate(solute, one, comm=team, **shared, **own) for one, own in phases))
+    say = report or (lambda text: None)
+    solve: Callable[..., Result | FlexibleResult] = solvate
+    shared: dict[str, Any] = {"progress": lambda step: say(f"residual {step.residual:.1e}")}
+    if flexible:
+        from parallel_moz.workflows.flexible import sample_ensemble, solvate_flexible
 
-    from parallel_moz.workflows.flexible import sample_ensemble, solvate_flexible
-
-    shared = {"seed": seed, "target_error": target_error, "comm": team, "report": say}
-    shared["ensemble"] = sample_ensemble(solute, plan.solvent.temperature, **shared)
-    return Partition(*(solvate_flexible(solute, one, **shared, **own) for one, own in phases))
+        shared = {"seed": seed, "target_error": target_error, "keep_isomer": keep_isomer}
+        shared["report"], solve = say, solvate_flexible
+        shared["ensemble"] = sample_ensemble(solute, plan.solvent.temperature, comm=team, **shared)
+    results = []
+    for name, liquid, own in zip(names, (water, solvent), (wet, dry), strict=True):
+        try:
+            results.append(solve(solute, liquid, comm=team, **shared, **own))
+        except ConvergenceError as error:
+            raise type(error)(f"in {name}, {error}") from None
+    return Partition(*results)
 
 
 def _warn(plan: Plan) -> None:

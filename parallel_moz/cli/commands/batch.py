@@ -9,7 +9,7 @@ import argparse
 import sys
 from typing import Any
 
-from parallel_moz.cli.flexible import add_flexible_arguments, flexible_keywords
+from parallel_moz.cli.flexible import add_flexible_arguments, flexible_keywords, note_rare_isomer
 from parallel_moz.cli.inputs import add_reading_arguments, reading_keywords
 from parallel_moz.cli.ligand_options import add_column_arguments
 from parallel_moz.cli.options import add_physics_options, chosen_settings
@@ -36,6 +36,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def _show(row: dict[str, Any], done: int, total: int) -> None:
     error = f" ± {row['standard_error']:.2f}" if "standard_error" in row else ""
     outcome = row.get("message") or f"{row['free_energy']:.2f}{error} {row['units']}"
+    outcome = outcome.removeprefix(f"{row['id']}: ")
     print(f"[{done}/{total}] {row['id']}: {outcome}", file=sys.stderr, flush=True)
 
 
@@ -43,11 +44,12 @@ def run(options: argparse.Namespace) -> None:
     from parallel_moz.parallel.team import Team
     from parallel_moz.workflows.batch import BAD_INPUT, FAULT, NOT_CONVERGED, OK, solvate_batch
 
-    team, may_flex = Team.of(), []
+    team, may_flex, rare = Team.of(), [], []
 
     def report(row: dict[str, Any], done: int, total: int) -> None:
         _show(row, done, total)
         may_flex.extend([row["id"]] * row.get("may_flex", False))
+        rare.extend([row["id"]] * bool(row.get("rare_isomer")))
 
     keywords: dict[str, Any] = {"report": None if options.quiet else report, "units": options.units}
     keywords |= {"reading": reading_keywords(options), **chosen_settings(options)}
@@ -62,6 +64,11 @@ def run(options: argparse.Namespace) -> None:
             f"note: polar groups can rotate in {len(may_flex)} of them, such as {may_flex[0]}, and "
             "each row is for one conformer: --flexible averages over them all",
             file=sys.stderr,
+        )
+    if rare:
+        note_rare_isomer(
+            f"the input is a rare isomer behind a slow torsion in {len(rare)} of them, "
+            f"such as {rare[0]}"
         )
     kinds = {FAULT: MozError, NOT_CONVERGED: ConvergenceError, BAD_INPUT: InputError}
     failed = sum(counts[status] for status in kinds)

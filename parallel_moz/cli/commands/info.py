@@ -82,6 +82,8 @@ def _job(path: str) -> str:
 
 def _lines(record: Mapping[str, Any], indent: str = "") -> Iterator[str]:
     for key, value in record.items():
+        if isinstance(value, list) and value and all(isinstance(one, dict) for one in value):
+            value = {str(number): one for number, one in enumerate(value, start=1)}
         if isinstance(value, dict):
             yield indent + key
             yield from _lines(value, indent + "  ")

@@ -6,7 +6,13 @@ import argparse
 import json
 from typing import Any
 
-from parallel_moz.cli.flexible import Status, add_flexible_arguments, flexible_keywords
+from parallel_moz.cli.flexible import (
+    Status,
+    add_flexible_arguments,
+    describe_kept,
+    flexible_keywords,
+    note_rare_isomer,
+)
 from parallel_moz.cli.inputs import add_input_arguments, read_input
 from parallel_moz.cli.options import add_physics_options, chosen_settings
 from parallel_moz.cli.summary import add_report_arguments, reporting_failure
@@ -48,6 +54,9 @@ def run(options: argparse.Namespace) -> None:
     if team.rank == 0:
         values = _converted(result.summary(), options.units)
         print(json.dumps(values) if options.json else _describe(values), flush=True)
+        if sampling is not None and not options.quiet:
+            notes = [values[phase]["rare_isomer"] for phase in ("in_water", "in_solvent")]
+            note_rare_isomer(notes[0] or notes[1])
 
 
 def _converted(values: dict[str, Any], units: str) -> dict[str, Any]:
@@ -81,4 +90,4 @@ def _describe(values: dict[str, Any]) -> str:
     for label, value, error, unit in rows:
         spread = "" if error is None else f" ± {error:.2f}"
         lines.append(f"  {label:<{width}}{value:10.2f}{spread} {unit}".rstrip())
-    return "\n".join(lines)
+    return "\n".join(lines + describe_kept(water))
