@@ -132,7 +132,7 @@ def test_an_acid_against_simulation(acetic):
     assert mixtures[0].free_energy == pytest.approx(mixtures[1].free_energy, abs=0.4)
     gap = -KT * np.log(mixtures[1].slow_torsions[0].vacuum_population)
     assert gap == pytest.approx(known["vacuum_gap"][0], abs=0.25)
-    assert "about C2-O2 is rare" in mixtures[1].rare_isomer
+    assert "about C2-O2 is rare (under 1% in vacuum, against" in mixtures[1].rare_isomer
 
 
 def test_the_stored_mixtures_follow_from_their_forms():

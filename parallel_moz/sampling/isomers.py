@@ -10,7 +10,7 @@ import numpy as np
 
 from parallel_moz.sampling.ensemble import Ensemble
 
-_RARE = 0.1
+_RARE = 0.2  # above this, keeping the isomer changes the free energy by less than 1 kcal/mol
 
 
 @dataclass(frozen=True)
@@ -55,11 +55,11 @@ def rarity_note(isomers: Sequence[InputIsomer]) -> str:
 
     if not isomers or share(rarest := min(isomers, key=share)) >= _RARE:
         return ""
-    solution, vacuum = (
-        "under 1%" if one < 0.01 else f"{one:.0%}"
-        for one in (rarest.population, rarest.vacuum_population)
+    phases = sorted([(rarest.population, "solution"), (rarest.vacuum_population, "vacuum")])
+    shares = ", against ".join(
+        f"{'under 1%' if one < 0.01 else f'{one:.0%}'} in {phase}" for one, phase in phases
     )
     return (
-        f"the input's isomer about {rarest.bond} is rare ({solution} in solution and {vacuum} in "
-        f"vacuum) but has a barrier of {rarest.barrier_kt:.0f} kT"
+        f"the input's isomer about {rarest.bond} is rare ({shares}) "
+        f"but has a barrier of {rarest.barrier_kt:.0f} kT"
     )
