@@ -6,6 +6,7 @@ import math
 from collections.abc import Callable, Sequence
 from contextlib import suppress
 from dataclasses import replace
+from functools import partial
 from typing import Protocol
 
 import numpy as np
@@ -40,6 +41,7 @@ from parallel_moz.support.errors import ConvergenceError
 _SCREENED_SPLITTING, _SHARPLY_SCREENED = 0.75, 0.9
 _MULTIPLIER_STEPS = 25
 _ROUGH_TOLERANCE, _ROUGH_STEPS = 1e-2, 400
+_WELL_WIDTH = 0.5  # Å
 _DRY = 0.95  # the share of its molecules that a box has lost when it counts as dry
 # A periodic solute leaves room for solvent where it repels it by less than this, in kT. Room for
 # only a few molecules is a cavity in a crystal, which may rightly be empty.
@@ -170,6 +172,8 @@ class Calculation:
         self.evaluations = 0
         self.progress: Callable[[Step], None] | None = None
         self.store: StateStore | None = None
+        #: It is called when a solve stalls near its end, and moves `reaction` on.
+        self.remedy: Callable[[Calculation], None] | None = None
 
     def variant(self, solvent: Solvent, settings: Settings) -> Calculation:
         """A new calculation of this solute, charged if this one is, with the same additions."""
@@ -244,6 +248,10 @@ class Calculation:
             if self.store:
                 self.store.update(stage, self.grid, self.reaction, False)
 
+        # The start cancels the solute's attraction. Crevices that began overfull would take ten
+        # times the steps to empty.
+        wells = self.grid.forward(np.maximum(self.field.values[0], 0))
+        self.reaction[0] = -wells * np.exp(-((_WELL_WIDTH * self.grid.wavenumbers) ** 2) / 2)
         functional = build_functional(self.grid, liquid, self.field.values[:1], self.settings)
         tolerance = max(_ROUGH_TOLERANCE, self.settings.tol)
         with suppress(ConvergenceError):  # it is still a guess
@@ -260,7 +268,8 @@ class Calculation:
                 self.store.update(stage, self.grid, reaction, False)
 
         monitor = Monitor(self.functional, stage, tolerance, self.settings.max_evaluations, observe)
-        energy = minimise(monitor, self.reaction, self.settings.solver)
+        remedy = partial(self.remedy, self) if self.remedy else None
+        energy = minimise(monitor, self.reaction, self.settings.solver, remedy)
         self.history += monitor.history
         self.evaluations += monitor.evaluations
         return energy

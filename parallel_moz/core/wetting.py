@@ -18,7 +18,7 @@ from typing import NamedTuple
 import numpy as np
 
 from parallel_moz.core.calculation import Calculation, StateStore
-from parallel_moz.core.window import Cut, State, Window, window_shape
+from parallel_moz.core.window import Cut, State, Window, add_changes, has_windows, window_shape
 from parallel_moz.grid.grid import Grid
 from parallel_moz.support.errors import ConvergenceError
 
@@ -148,16 +148,12 @@ def _lower_states(
 
 def _flip(calculation: Calculation, pockets: list[Pocket]) -> list[Pocket]:
     """Move γ to the pockets' lower states, and return those that moved. No two of them touch."""
-    grid, moved, changes = calculation.grid, list[Pocket](), []
+    moved, changes = list[Pocket](), []
     for pocket, cut, change in _lower_states(calculation, pockets):
         if not pocket.touches(moved):
             moved.append(pocket)
             changes.append((cut, change))
-    for index, reaction in enumerate(calculation.reaction if moved else ()):
-        field = grid.field()
-        for cut, change in changes:
-            cut.add(change[index], field)
-        reaction += grid.forward(field)
+    add_changes(calculation, changes)
     return moved
 
 
@@ -174,12 +170,9 @@ class _Onward(NamedTuple):
 
 
 def _can_dry(calculation: Calculation) -> bool:
-    """A window holds neither a fixed number of molecules nor a user's terms."""
-    has_bridge = calculation.settings.bridge and calculation.solvent.constants.learned
     is_large = len(calculation.field.solute) >= _LEAST_ATOMS
     can_enclose = is_large or calculation.extra or calculation.extensions.fields
-    is_plain = not (calculation.constraint or calculation.extensions.terms)
-    return bool(has_bridge and can_enclose and is_plain)
+    return bool(can_enclose) and has_windows(calculation)
 
 
 def solve_wet_and_dry(

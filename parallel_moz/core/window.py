@@ -50,6 +50,15 @@ def window_shape(calculation: Calculation, extent: float = 0.0) -> Shape:
     return x, y, z
 
 
+def has_windows(calculation: Calculation) -> bool:
+    """Whether crevices can dry, and a window can hold the functional.
+
+    It holds neither a fixed number of molecules nor a user's terms.
+    """
+    has_bridge = calculation.settings.bridge and calculation.solvent.constants.learned
+    return bool(has_bridge and not (calculation.constraint or calculation.extensions.terms))
+
+
 def weighted_fields(terms: Sequence[Term]) -> list[np.ndarray]:
     """Those of each bridge among the terms, at its last gradient."""
     return [term.weighted for term in terms if isinstance(term, WeightedTerm)]
@@ -108,6 +117,16 @@ class Cut:
     def add(self, part: np.ndarray, field: np.ndarray) -> None:
         """Add a field of the window to this rank's block of the grid's."""
         field[self._outer] += part[self._inner]
+
+
+def add_changes(calculation: Calculation, changes: Sequence[tuple[Cut, np.ndarray]]) -> None:
+    """Add each window's field δγ to the calculation's γ. Collective."""
+    grid = calculation.grid
+    for index, reaction in enumerate(calculation.reaction if changes else ()):
+        field = grid.field()
+        for cut, change in changes:
+            cut.add(change[index], field)
+        reaction += grid.forward(field)
 
 
 class _Departure:
@@ -223,6 +242,18 @@ class Window:
             return minimise(monitor, self.reaction) - self._rest
         finally:
             self.evaluations += monitor.evaluations
+
+    def cancel(self, residual: np.ndarray, tolerance: float) -> np.ndarray:
+        """The field δγ that leads to the minimum, if the loaded state has this field as its residual.
+
+        A residual r acts as a further field -r, which δγ = r makes up for at the start.
+        """
+        self.grid.forward(residual * ~self.is_held, self.reaction)
+        residual = self.grid.backward(self.reaction)
+        self._functional.field -= residual
+        self._numbers = self._functional.field[self.solvent.numbers]
+        self.relax(0.0, tolerance)
+        return (self.grid.backward(self.reaction) - residual) * ~self.is_held
 
     def moments(self) -> np.ndarray:
         """F at the present state, in Å⁻³."""

@@ -11,7 +11,7 @@ from parallel_moz.solvers.history import History
 from parallel_moz.solvers.monitor import Monitor
 
 MIXING = 0.25
-DEPTH = 10
+DEPTH = 8
 # It has stalled after this many evaluations without this factor on the residual.
 _PATIENT, _HASTY = (30, 0.95), (20, 0.7)
 # A step that climbs and multiplies the residual by this much is shortened, and so are the next
@@ -21,19 +21,26 @@ _RESTARTS = 5
 # Within this factor of the tolerance, so many steps in a row that climb above the lowest energy,
 # and keep this share of its residual, show that a minimum has vanished there.
 _NEAR, _CLIMBS, _LINGERING = 5.0, 5, 0.8
+# The first sign is that so many steps keep this share of the residual, between these multiples of
+# the tolerance.
+_WATCHED, _SLOW, _STALLS = 4, 0.8, (1.7, 30.0)
 
 
-def anderson(monitor: Monitor, x: np.ndarray, depth: int = DEPTH, *, hasty: bool = False) -> bool:
+def anderson(
+    monitor: Monitor, x: np.ndarray, depth: int = DEPTH, *, hasty: bool = False, eager: bool = False
+) -> bool:
     """Iterate x in place. If it stalls, leave the lowest point in x and return False.
 
     Mixing seeks a small residual, so it lingers where a minimum has just vanished. If another
-    solver can take over, `hasty` gives up as soon as progress is slow.
+    solver can take over, `hasty` gives up as soon as progress is slow. If something
+    cheaper can, `eager` gives up at the first sign of such a place.
     """
     problem = monitor.problem
     history, (work, best) = History(problem, depth), problem.vectors(2)
     best[...] = x
     stride, misses, restarts, idle, climbs = 1.0, 0, 0, 0, 0
     least = residual_at_best = math.inf
+    recent: list[float] = []
     patience, gain = _HASTY if hasty else _PATIENT
     while restarts <= _RESTARTS and idle < patience:
         step = monitor.evaluate("anderson", x, work)
@@ -44,6 +51,10 @@ def anderson(monitor: Monitor, x: np.ndarray, depth: int = DEPTH, *, hasty: bool
         is_stuck = _LINGERING * monitor.least_residual < step.residual < _NEAR * monitor.tolerance
         climbs = climbs + 1 if is_stuck and not monitor.is_lowest(step) else 0
         if hasty and climbs == _CLIMBS:
+            break
+        recent = [*recent, monitor.least_residual][-_WATCHED - 1 :]
+        is_slow = len(recent) > _WATCHED and recent[-1] > _SLOW * recent[0]
+        if eager and is_slow and _STALLS[0] < step.residual / monitor.tolerance < _STALLS[1]:
             break
         least, idle = (step.residual, 0) if step.residual < gain * least else (least, idle + 1)
         if monitor.is_lowest(step):

@@ -17,10 +17,26 @@ _SEQUENCES: dict[str, list[Callable[[Monitor, np.ndarray], bool]]] = {
     "newton": [newton],
 }
 _SINGLE_PRECISION_FLOOR = 2e-5
+_REMEDIES = 3
 
 
-def minimise(monitor: Monitor, x: np.ndarray, solver: str = "auto") -> float:
-    """Move x to the minimum and return its energy. The problem's last evaluation is at x."""
+def minimise(
+    monitor: Monitor,
+    x: np.ndarray,
+    solver: str = "auto",
+    remedy: Callable[[], None] | None = None,
+) -> float:
+    """Move x to the minimum and return its energy. The problem's last evaluation is at x.
+
+    Where the mixing stalls, the solver `auto` first lets `remedy` move x in place, a few times.
+    """
+    for _ in range(_REMEDIES if solver == "auto" else 0):
+        if not remedy or monitor.least_residual < _SINGLE_PRECISION_FLOOR:
+            break
+        if anderson(monitor, x, hasty=True, eager=True):
+            return monitor.history[-1].energy
+        remedy()
+        monitor.forget_lowest()  # its work pays off only after a few steps
     if any(method(monitor, x) for method in _SEQUENCES[solver]):
         return monitor.history[-1].energy
     if monitor.least_residual < _SINGLE_PRECISION_FLOOR:

@@ -73,6 +73,10 @@ class Monitor:
                 self._observe(step, x)
         return step
 
+    def forget_lowest(self) -> None:
+        """Judge the coming steps among themselves alone."""
+        self.lowest = self.least_residual = math.inf
+
     def is_lowest(self, step: Step) -> bool:
         """Whether no earlier energy was lower by more than rounding."""
         return step.energy < math.inf and step.energy <= self.lowest + self.problem.noise(

@@ -14,6 +14,7 @@ from typing import TYPE_CHECKING, Any
 from parallel_moz.analysis import thermodynamics
 from parallel_moz.core.calculation import Calculation, StateStore, grid_for, placement_for
 from parallel_moz.core.extensions import Extensions
+from parallel_moz.core.hot_spots import remedy_for
 from parallel_moz.core.planning import Plan, plan_solvation, require_memory
 from parallel_moz.core.result import Result
 from parallel_moz.core.wetting import solve_wet_and_dry
@@ -88,6 +89,7 @@ def solvate(
         with grid_for(plan.placement, plan.settings, team) as grid:
             calculation = Calculation(grid, *inputs, plan.settings, potential, extensions)
             calculation.progress, calculation.store = progress, saver or store
+            calculation.remedy = remedy_for(calculation)
             if saver:
                 saver.constraint = calculation.constraint
             values, forces, maps = _solve_and_derive(calculation)
