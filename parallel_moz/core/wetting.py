@@ -19,6 +19,7 @@ import numpy as np
 
 from parallel_moz.core.calculation import Calculation, StateStore
 from parallel_moz.core.window import Cut, State, Window, add_changes, has_windows, window_shape
+from parallel_moz.grid.bodies import grown, label, nodes_of_bodies
 from parallel_moz.grid.grid import Grid
 from parallel_moz.support.errors import ConvergenceError
 
@@ -58,14 +59,12 @@ def _blurred(grid: Grid, mask: np.ndarray, width: float) -> np.ndarray:
 
 def _enclosed(is_open: np.ndarray, is_roomy: np.ndarray, spacing: np.ndarray) -> list[Pocket]:
     """The bodies of open space that no roomy path joins to the faces of the box."""
-    from scipy import ndimage
-
-    bodies = ndimage.label(is_roomy)[0]
+    bodies = label(is_roomy)
     is_bulk = np.zeros(bodies.max() + 1, bool)
     is_bulk[np.concatenate([bodies.take([0, -1], axis).ravel() for axis in range(3)])] = True
     is_bulk[0] = False
-    bodies, pockets = ndimage.label(is_open & ~is_bulk[bodies])[0], []
-    for nodes in map(np.transpose, ndimage.value_indices(bodies, ignore_value=0).values()):
+    pockets = []
+    for nodes in nodes_of_bodies(is_open & ~is_bulk[bodies]):
         places = nodes * spacing
         centre = (places.min(axis=0) + places.max(axis=0)) / 2
         extent = 2 * float(np.linalg.norm(places - centre, axis=1).max())
@@ -97,10 +96,8 @@ def _dried(window: Window, inside: np.ndarray) -> float:
 
 def _wetted(window: Window, inside: np.ndarray, filling: float) -> float:
     """Raise the density from this share of the bulk's, under an attraction that is then let go."""
-    from scipy.ndimage import binary_dilation
-
     grid = window.grid
-    spectrum = _blurred(grid, binary_dilation(inside), 0.7 * float(grid.spacing.max()))
+    spectrum = _blurred(grid, grown(inside), 0.7 * float(grid.spacing.max()))
     shape = grid.backward(spectrum)
     # γ makes up for each change of the attraction, or else the density would jump with it.
     window.reaction[0] += math.log(_FULL / max(filling, 1e-6)) * spectrum

@@ -24,7 +24,7 @@ from parallel_moz.operators.radial_kernel import RadialKernel
 from parallel_moz.solvent.model import Solvent
 
 # The Jacobian is I - CR in the bulk and I in the core; the preconditioner lies between them.
-_BULK_SHARE = 0.12
+_BULK_SHARE, _LEAST_EFFECT = 0.12, 0.07
 # The residual is per molecule, counting at least this many, so that for a small solute the
 # tolerance bounds the error of the free energy itself.
 _LEAST_MOLECULES = 1e4
@@ -35,8 +35,13 @@ _MOLECULES_AN_ATOM = 200
 
 @lru_cache(maxsize=8)
 def _preconditioner(solvent: Solvent) -> RadialKernel:
-    scaled = _BULK_SHARE * solvent.self_correlation
-    return solvent.direct.map(lambda c: np.linalg.inv(np.eye(solvent.size) - c * scaled))
+    scaled, unit = _BULK_SHARE * solvent.self_correlation, np.eye(solvent.size)
+    kernel = solvent.direct.map(lambda c: np.linalg.inv(unit - c * scaled))
+    # Where shorter waves hardly need it, it is the identity, which costs nothing to apply.
+    root = np.sqrt(solvent.self_correlation)
+    effect = abs((kernel.values - unit) * root[:, None] / root).max(axis=(1, 2))
+    kernel.values[np.flatnonzero(effect > _LEAST_EFFECT).max(initial=0) + 1 :] = unit
+    return kernel
 
 
 class Functional:

@@ -107,6 +107,12 @@ class LaneTransform:
         stacked, factors = len(ends[0]), native.address(scales)
         sources, targets = (native.row_addresses(end, self._batch) for end in ends)
         sizes = [min(self._batch, stacked - start) for start in range(0, stacked, self._batch)]
+        if not exchange.peers:
+            boxes = exchange.out_addresses()
+            for size, source, target in zip(sizes, sources, targets, strict=True):
+                fill(size, stacked, boxes, source, factors)
+                drain(size, stacked, boxes, target, factors)
+            return
 
         def finish(index: int) -> None:
             exchange.wait()
@@ -114,15 +120,12 @@ class LaneTransform:
 
         for index, (size, source) in enumerate(zip(sizes, sources, strict=True)):
             fill(size, stacked, exchange.out_addresses(), source, factors)
-            if not exchange.peers:
-                finish(index)
-                continue
             if index:
                 finish(index - 1)
             exchange.send(
                 *self._lines[:: 1 if forward else -1] * slab_rows(size, self._most_planes)
             )
-        if exchange.peers and sizes:
+        if sizes:
             finish(-1)
 
     def forward(self, fields: np.ndarray, spectra: np.ndarray, scales: np.ndarray) -> None:

@@ -14,14 +14,14 @@ import numpy as np
 from numpy.typing import ArrayLike, DTypeLike
 
 from parallel_moz.native.builds import library
-from parallel_moz.native.signatures import Parameter, parameters_of
+from parallel_moz.native.signatures import Parameter, parameters_of, start_of
 
 
 def aligned_zeros(shape: tuple[int, ...], dtype: np.dtype) -> np.ndarray:
     """An array that starts on a cache line."""
     size = math.prod(shape) * dtype.itemsize
     raw = np.zeros(size + 64, np.uint8)
-    start = -raw.ctypes.data % 64
+    start = -start_of(raw) % 64
     return raw[start : start + size].view(dtype).reshape(shape)
 
 
@@ -29,7 +29,7 @@ def address(array: np.ndarray, offset: int = 0) -> ctypes.c_void_p:
     """A pointer to element `offset` of a contiguous array."""
     if not array.flags.c_contiguous:
         raise ValueError("a compiled kernel needs contiguous arrays")
-    return ctypes.c_void_p(array.ctypes.data + offset * array.itemsize)
+    return ctypes.c_void_p(start_of(array) + offset * array.itemsize)
 
 
 def from_element(array: np.ndarray, offset: int) -> np.ndarray:

@@ -94,9 +94,10 @@ template <class T> INLINE void interpolate(const Kernel<T> &kernel, long p, long
 }
 
 // Sets `out` to the product; or subtracts it, and returns its inner product with `in`.
-// If `skipped` is 1, the first wavevector gets a product of zero.
+// If `skipped` is 1, the first wavevector gets a product of zero. Wavevectors from the table's row
+// `kept` on may be passed over, for a product in place with a kernel that is the identity there.
 template <class T, bool Subtract>
-double convolve(long skipped, long waves, long moments, const int32_t *degree, const T *tilts,
+double convolve(long skipped, long kept, long waves, long moments, const int32_t *degree, const T *tilts,
                 const Kernel<T> &kernel, const T *polar, const T *in, T *out)
 {
     typedef Vector<T> V;
@@ -108,6 +109,11 @@ double convolve(long skipped, long waves, long moments, const int32_t *degree, c
     Total<V> inner;
     for (long p = 0; p < waves; p += L) {
         const long count = waves - p;
+        if (count >= L) {
+            int32_t nearest = kernel.row[p];
+            for (long k = 0; k < L; k++) nearest = smaller(nearest, kernel.row[p + k]);
+            if (nearest >= kept) continue;
+        }
         const auto angle = [&](int which) { return load_some(polar + which * waves + p, count); };
         angles[1] = {{angle(0), angle(1)}, {angle(2), angle(3)}};
         for (int m = 2; m <= top; m++)
@@ -146,14 +152,14 @@ double convolve(long skipped, long waves, long moments, const int32_t *degree, c
 }  // namespace
 
 #define DEFINE(S, T)                                                                               \
-    EXPORT double convolve_##S(long subtract, long skipped, long waves, long moments, long columns, \
-                               const int32_t *degree, const T *tilts, const int32_t *start,        \
-                               const int32_t *source, const int32_t *column, const T *table,       \
-                               const int32_t *row, const T *fraction, const T *angles,             \
-                               const T *in, T *out)                                                \
+    EXPORT double convolve_##S(long subtract, long skipped, long kept, long waves, long moments,   \
+                               long columns, const int32_t *degree, const T *tilts,                \
+                               const int32_t *start, const int32_t *source, const int32_t *column, \
+                               const T *table, const int32_t *row, const T *fraction,              \
+                               const T *angles, const T *in, T *out)                               \
     {                                                                                              \
         auto run = subtract ? convolve<T, true> : convolve<T, false>;                              \
-        return run(skipped, waves, moments, degree, tilts,                                         \
+        return run(skipped, kept, waves, moments, degree, tilts,                                   \
                    {columns, start, source, column, table, row, fraction}, angles, in, out);       \
     }
 BOTH_PRECISIONS(DEFINE)

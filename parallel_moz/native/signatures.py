@@ -20,10 +20,10 @@ DECLARATIONS = {
     "bridge": ("long order, long points, const double *constants, const T *at, T *io"),
     "learned": ("long order, long points, long fields, const T *constants, const T *at, T *io"),
     "convolve": (
-        "long subtract, long skipped, long waves, long moments, long columns, const int32_t "
-        "*degree, const T *tilts, const int32_t *start, const int32_t *source, const int32_t "
-        "*column, const T *table, const int32_t *row, const T *fraction, const T *angles, const T"
-        " *in, T *out"
+        "long subtract, long skipped, long kept, long waves, long moments, long columns, "
+        "const int32_t *degree, const T *tilts, const int32_t *start, const int32_t *source, "
+        "const int32_t *column, const T *table, const int32_t *row, const T *fraction, "
+        "const T *angles, const T *in, T *out"
     ),
     "ideal": (
         "long points, long stride, long moments, long orbits, const int32_t *order, "
@@ -46,9 +46,10 @@ DECLARATIONS = {
         "long size, long rows, uint16_t *matrix, long newest, const T *now, T *last, double *out"
     ),
     "half_combine": (
-        "long size, long rows, const double *weights, uint16_t *matrix, long newest, double "
-        "mixing, const T *step, T *last, double share, T *x"
+        "long size, long rows, const double *weights, uint16_t *matrix, long newest, "
+        "double mixing, const T *step, T *last, double share, T *x"
     ),
+    "label": "const int64_t *shape, int64_t *labels",
     "pack": ("long count, const int64_t *runs, double first, double rest, T *buffer, T *packed"),
     "unpack": ("long count, const int64_t *runs, double first, double rest, T *buffer, T *packed"),
     "near_lennard_jones": (
@@ -110,6 +111,14 @@ _ADDRESSES = (ctypes.c_void_p, ctypes.Array, ctypes._Pointer, type(ctypes.byref(
 _PARAMETER = re.compile(r"(const )?(\S+) (\*const )?(\*?)(\w+)")
 
 
+def start_of(array: np.ndarray) -> int:
+    """The address of a contiguous array."""
+    try:
+        return ctypes.addressof(ctypes.c_char.from_buffer(array))  # the faster way
+    except (TypeError, ValueError):  # it is read-only or empty
+        return array.ctypes.data
+
+
 class Parameter(NamedTuple):
     """One argument. A pointer takes arrays of `dtypes`, or an address that ctypes holds."""
 
@@ -130,11 +139,12 @@ class Parameter(NamedTuple):
         elif isinstance(value, np.ndarray):
             if value.dtype not in self.dtypes:
                 raise TypeError(f"{self.label} cannot take an array of {value.dtype}")
-            if not value.flags.c_contiguous:
+            flags = value.flags
+            if not flags.c_contiguous:
                 raise ValueError(f"{self.label} needs a contiguous array")
-            if self.is_written and not value.flags.writeable:
+            if self.is_written and not flags.writeable:
                 raise ValueError(f"{self.label} needs a writable array")
-            return value.ctypes.data
+            return start_of(value)
         elif value is None or isinstance(value, _ADDRESSES):
             return value
         raise TypeError(f"{self.label} cannot take {type(value).__name__}")

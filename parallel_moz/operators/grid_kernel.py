@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from functools import cache
+from typing import Any
 from weakref import WeakKeyDictionary
 
 import numpy as np
@@ -16,7 +17,7 @@ from parallel_moz.operators.radial_kernel import RadialKernel
 _TILT = np.array([[1.0, 0, 0], [0, 0, -1], [0, 1, 0]])
 _WIDEST_VECTOR = 16
 _angles: WeakKeyDictionary[Grid, np.ndarray] = WeakKeyDictionary()
-_tables: WeakKeyDictionary[RadialKernel, tuple[np.ndarray, ...]] = WeakKeyDictionary()
+_tables: WeakKeyDictionary[RadialKernel, tuple[Any, ...]] = WeakKeyDictionary()
 
 
 class GridKernel:
@@ -27,8 +28,8 @@ class GridKernel:
         if grid not in _angles:
             _angles[grid] = _polar_angles(grid.wavevectors)
         if kernel not in _tables:
-            _tables[kernel] = _sparse_table(kernel.values)
-        *pattern, table = _tables[kernel]
+            _tables[kernel] = (*_sparse_table(kernel.values), _identity_from(kernel.values))
+        *pattern, table, self._identity_from = _tables[kernel]
         row, fraction = kernel.locate(grid.wavenumbers)
         self._arguments = (
             grid.waves,
@@ -58,7 +59,8 @@ class GridKernel:
             if (array.shape, array.dtype) != ((self.kernel.size, grid.waves), grid.complex_dtype):
                 raise ValueError(f"expected a spectrum of {self.kernel.size} moments on this grid")
         mean = spectrum[:, grid.uniform].astype(complex)
-        uniform, mode = self.kernel.uniform @ mean, (int(subtract), grid.uniform.stop)
+        kept = self._identity_from if out is spectrum and not subtract else len(self.kernel.values)
+        uniform, mode = self.kernel.uniform @ mean, (int(subtract), grid.uniform.stop, kept)
         inner = native.call("convolve", grid.dtype, *mode, *self._arguments, spectrum, out)
         out[:, grid.uniform] += -uniform if subtract else uniform
         return inner + np.vdot(mean, uniform).real
@@ -80,6 +82,12 @@ def _frame_change(degrees: tuple[int, ...], dtype: np.dtype) -> tuple[np.ndarray
     """Each moment's degree, and the tilt's matrices of every degree from 0 up, end to end."""
     tilts = [rotation_matrix((degree,), _TILT).ravel() for degree in range(max(degrees) + 1)]
     return moment_indices(degrees)[1], np.concatenate(tilts).astype(dtype)
+
+
+def _identity_from(values: np.ndarray) -> int:
+    """The row of a table from which on every matrix is the identity. The first is never skipped."""
+    differs = (values != np.eye(values.shape[1])).any(axis=(1, 2))
+    return int(np.flatnonzero(differs).max(initial=0)) + 1
 
 
 def _sparse_table(values: np.ndarray) -> tuple[np.ndarray, ...]:
