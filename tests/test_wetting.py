@@ -31,6 +31,13 @@ def plain(solute):
     return Calculation(grid, solute, load_solvent(), placement, settings)
 
 
+def emptied(calculation):
+    """The same, with a start that has no water in the shell."""
+    distances = np.linalg.norm(calculation.field.scene.points(), axis=-1)
+    calculation.reaction[0] = calculation.grid.forward(-8 * np.exp(-((distances / RADIUS) ** 8)))
+    return calculation
+
+
 def held(calculation):
     inside = np.linalg.norm(calculation.field.scene.points(), axis=-1) < RADIUS
     return calculation.grid.integrate(
@@ -39,7 +46,7 @@ def held(calculation):
 
 
 def test_a_dry_start_ends_wet_and_a_wet_start_ends_dry_where_that_is_lower():
-    calculation = plain(shell())
+    calculation = emptied(plain(shell()))
     dry = calculation.solve("uncharged")
     wet = solve_wet_and_dry(calculation, "uncharged")
     assert wet < dry - 3 and 9 < held(calculation) < 16
@@ -62,7 +69,9 @@ def test_two_ranks_find_the_wet_state_and_a_checkpoint_keeps_it(tmp_path):
     flags = [word for key, value in COARSE.items() for word in (f"--{key}", value)]
     printed = moz_json("solvate", table, *flags, "--checkpoint", checkpoint, ranks=2)
     resumed = solvate(table, checkpoint=checkpoint, **COARSE)
-    assert resumed.evaluations <= 2 and resumed.free_energy < plain(solute).solve("dry") - 3
+    assert (
+        resumed.evaluations <= 2 and resumed.free_energy < emptied(plain(solute)).solve("dry") - 3
+    )
     assert resumed.free_energy == pytest.approx(printed["free_energy"], abs=0.01)
 
 

@@ -25,6 +25,7 @@ from parallel_moz.functional.ideal import make_ideal
 from parallel_moz.functional.ionic import IonicFunctional, ion_cap
 from parallel_moz.functional.learned import LearnedBridge
 from parallel_moz.functional.posed_ideal import PosedIdeal
+from parallel_moz.functional.preconditioners import SurfacePreconditioner
 from parallel_moz.functional.term import Term
 from parallel_moz.grid.grid import Grid
 from parallel_moz.parallel.team import Team
@@ -32,6 +33,7 @@ from parallel_moz.solute.model import Solute
 from parallel_moz.solute.placement import Placement, place, place_periodic
 from parallel_moz.solvent.model import Solvent, Species
 from parallel_moz.solvent.orientationless import rough_solvent
+from parallel_moz.solvers.anderson import MIXING
 from parallel_moz.solvers.driver import minimise
 from parallel_moz.solvers.monitor import Monitor, Step
 from parallel_moz.support.errors import ConvergenceError
@@ -42,6 +44,8 @@ _SCREENED_SPLITTING, _SHARPLY_SCREENED = 0.75, 0.9
 _MULTIPLIER_STEPS = 25
 _ROUGH_TOLERANCE, _ROUGH_STEPS = 1e-2, 400
 _WELL_WIDTH = 0.5  # Å
+# More have crevices, where the longer steps of `SurfacePreconditioner` set off slow slides.
+_MOST_BARE_ATOMS = 100
 _DRY = 0.95  # the share of its molecules that a box has lost when it counts as dry
 # A periodic solute leaves room for solvent where it repels it by less than this, in kT. Room for
 # only a few molecules is a cavity in a crystal, which may rightly be empty.
@@ -248,8 +252,8 @@ class Calculation:
             if self.store:
                 self.store.update(stage, self.grid, self.reaction, False)
 
-        # The start cancels the solute's attraction. Crevices that began overfull would take ten
-        # times the steps to empty.
+        # The start cancels the solute's attraction. With crevices that began overfull, a protein
+        # would take ten times the steps.
         wells = self.grid.forward(np.maximum(self.field.values[0], 0))
         self.reaction[0] = -wells * np.exp(-((_WELL_WIDTH * self.grid.wavenumbers) ** 2) / 2)
         functional = build_functional(self.grid, liquid, self.field.values[:1], self.settings)
@@ -269,10 +273,24 @@ class Calculation:
 
         monitor = Monitor(self.functional, stage, tolerance, self.settings.max_evaluations, observe)
         remedy = partial(self.remedy, self) if self.remedy else None
-        energy = minimise(monitor, self.reaction, self.settings.solver, remedy)
+        self.functional.at_surface = surface = self._surface_preconditioner()
+        try:
+            mixing = surface.mixing if surface else MIXING
+            energy = minimise(monitor, self.reaction, self.settings.solver, remedy, mixing)
+        finally:
+            self.functional.at_surface = None
         self.history += monitor.history
         self.evaluations += monitor.evaluations
         return energy
+
+    def _surface_preconditioner(self) -> SurfacePreconditioner | None:
+        """One for water with its learned bridge, about a small solute that has only cores."""
+        bridge = self.functional.terms[-1]
+        is_bare = not (self.field.coulomb or self.extra or self.extensions.names)
+        is_plain = len(self.solvent.species) == 1 and len(self.field.solute) <= _MOST_BARE_ATOMS
+        if is_bare and is_plain and isinstance(bridge, LearnedBridge):
+            return SurfacePreconditioner(self.solvent, bridge)
+        return None
 
     def _fix_number(
         self, constraint: NumberConstraint, stage: str, tolerance: float, energy: float

@@ -244,7 +244,7 @@ class Window:
             self.evaluations += monitor.evaluations
 
     def cancel(self, residual: np.ndarray, tolerance: float) -> np.ndarray:
-        """The field δγ that leads to the minimum, if the loaded state has this field as its residual.
+        """The field δγ that leads to the minimum, if the loaded state has this residual field.
 
         A residual r acts as a further field -r, which δγ = r makes up for at the start.
         """

@@ -10,38 +10,25 @@ from __future__ import annotations
 
 import math
 from collections.abc import Sequence
-from functools import cached_property, lru_cache
+from functools import cached_property
 
 import numpy as np
 
 from parallel_moz.fields.source import Distribution
 from parallel_moz.functional.ideal import Ideal
 from parallel_moz.functional.posed_ideal import PosedIdeal
+from parallel_moz.functional.preconditioners import SurfacePreconditioner, uniform_preconditioner
 from parallel_moz.functional.term import Term
 from parallel_moz.grid.grid import Grid
 from parallel_moz.operators.grid_kernel import GridKernel
-from parallel_moz.operators.radial_kernel import RadialKernel
 from parallel_moz.solvent.model import Solvent
 
-# The Jacobian is I - CR in the bulk and I in the core; the preconditioner lies between them.
-_BULK_SHARE, _LEAST_EFFECT = 0.12, 0.07
 # The residual is per molecule, counting at least this many, so that for a small solute the
 # tolerance bounds the error of the free energy itself.
 _LEAST_MOLECULES = 1e4
 # A solute of over 50 atoms counts as this many molecules an atom. The tolerance then bounds the
 # error for each atom, and asks no more of a protein's surface than of a drug's.
 _MOLECULES_AN_ATOM = 200
-
-
-@lru_cache(maxsize=8)
-def _preconditioner(solvent: Solvent) -> RadialKernel:
-    scaled, unit = _BULK_SHARE * solvent.self_correlation, np.eye(solvent.size)
-    kernel = solvent.direct.map(lambda c: np.linalg.inv(unit - c * scaled))
-    # Where shorter waves hardly need it, it is the identity, which costs nothing to apply.
-    root = np.sqrt(solvent.self_correlation)
-    effect = abs((kernel.values - unit) * root[:, None] / root).max(axis=(1, 2))
-    kernel.values[np.flatnonzero(effect > _LEAST_EFFECT).max(initial=0) + 1 :] = unit
-    return kernel
 
 
 class Functional:
@@ -65,6 +52,8 @@ class Functional:
         self.crowding = 0.0
         #: The size of the solute that makes the field, which the norm allows for.
         self.atoms = 0
+        #: If it is set, it takes the place of the uniform preconditioner.
+        self.at_surface: SurfacePreconditioner | None = None
 
     def vectors(self, count: int) -> np.ndarray:
         return self.grid.spectrum(count, self.solvent.size)
@@ -108,10 +97,10 @@ class Functional:
 
     @cached_property
     def _inverse_jacobian(self) -> GridKernel:
-        return GridKernel(_preconditioner(self.solvent), self.grid)
+        return GridKernel(uniform_preconditioner(self.solvent), self.grid)
 
     def precondition(self, residual: np.ndarray, out: np.ndarray) -> None:
-        self._inverse_jacobian.apply(residual, out)
+        (self.at_surface or self._inverse_jacobian.apply)(residual, out)
 
     @cached_property
     def _linearised_at(self) -> np.ndarray:

@@ -12,7 +12,7 @@ template <class T> INLINE Vector<T> load_some(const T *from, long count)
 {
     if (__builtin_expect(count >= Lanes<T>::count, 1)) return load(from);
     T values[Lanes<T>::count] = {};
-    if (count > 0) memcpy(values, from, count * sizeof(T));
+    if (count > 0) memcpy(values, from, count % Lanes<T>::count * sizeof(T));
     return load(values);
 }
 template <class T> INLINE void store_some(T *to, Vector<T> x, long count)
@@ -20,7 +20,7 @@ template <class T> INLINE void store_some(T *to, Vector<T> x, long count)
     if (__builtin_expect(count >= Lanes<T>::count, 1)) return store(to, x);
     T values[Lanes<T>::count];
     store(values, x);
-    if (count > 0) memcpy(to, values, count * sizeof(T));
+    if (count > 0) memcpy(to, values, count % Lanes<T>::count * sizeof(T));
 }
 
 template <class T> INLINE void fetch_values(const T *at, long count)

@@ -27,7 +27,13 @@ _WATCHED, _SLOW, _STALLS = 4, 0.8, (1.7, 30.0)
 
 
 def anderson(
-    monitor: Monitor, x: np.ndarray, depth: int = DEPTH, *, hasty: bool = False, eager: bool = False
+    monitor: Monitor,
+    x: np.ndarray,
+    depth: int = DEPTH,
+    *,
+    hasty: bool = False,
+    eager: bool = False,
+    mixing: float = MIXING,
 ) -> bool:
     """Iterate x in place. If it stalls, leave the lowest point in x and return False.
 
@@ -71,6 +77,6 @@ def anderson(
                 history.clear()
             native.add_scaled(x, 1 - share, best, keep=share)
             continue
-        history.advance(x, work, MIXING, stride)
+        history.advance(x, work, mixing, stride)
     x[...] = best
     return False

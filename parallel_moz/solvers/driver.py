@@ -3,19 +3,13 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from functools import partial
 
 import numpy as np
 
-from parallel_moz.solvers.anderson import anderson
+from parallel_moz.solvers.anderson import MIXING, anderson
 from parallel_moz.solvers.monitor import Monitor
 from parallel_moz.solvers.newton import newton
 
-_SEQUENCES: dict[str, list[Callable[[Monitor, np.ndarray], bool]]] = {
-    "auto": [partial(anderson, hasty=True), newton],
-    "anderson": [anderson],
-    "newton": [newton],
-}
 _SINGLE_PRECISION_FLOOR = 2e-5
 _REMEDIES = 3
 
@@ -25,6 +19,7 @@ def minimise(
     x: np.ndarray,
     solver: str = "auto",
     remedy: Callable[[], None] | None = None,
+    mixing: float = MIXING,
 ) -> float:
     """Move x to the minimum and return its energy. The problem's last evaluation is at x.
 
@@ -33,11 +28,12 @@ def minimise(
     for _ in range(_REMEDIES if solver == "auto" else 0):
         if not remedy or monitor.least_residual < _SINGLE_PRECISION_FLOOR:
             break
-        if anderson(monitor, x, hasty=True, eager=True):
+        if anderson(monitor, x, hasty=True, eager=True, mixing=mixing):
             return monitor.history[-1].energy
         remedy()
         monitor.forget_lowest()  # its work pays off only after a few steps
-    if any(method(monitor, x) for method in _SEQUENCES[solver]):
+    is_solved = solver != "newton" and anderson(monitor, x, hasty=solver == "auto", mixing=mixing)
+    if is_solved or (solver != "anderson" and newton(monitor, x)):
         return monitor.history[-1].energy
     if monitor.least_residual < _SINGLE_PRECISION_FLOOR:
         cure = " or use double precision" if x.real.dtype == np.float32 else ""
