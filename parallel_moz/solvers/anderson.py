@@ -38,15 +38,15 @@ def anderson(
     """Iterate x in place. If it stalls, leave the lowest point in x and return False.
 
     Mixing seeks a small residual, so it lingers where a minimum has just vanished. If another
-    solver can take over, `hasty` gives up as soon as progress is slow. If something
-    cheaper can, `eager` gives up at the first sign of such a place.
+    solver can take over, `hasty` gives up as soon as progress is slow. If something cheaper can,
+    `eager` gives up at the first sign of such a place.
     """
     problem = monitor.problem
     history, (work, best) = History(problem, depth), problem.vectors(2)
     best[...] = x
     stride, misses, restarts, idle, climbs = 1.0, 0, 0, 0, 0
     least = residual_at_best = math.inf
-    recent: list[float] = []
+    leasts: list[float] = []
     patience, gain = _HASTY if hasty else _PATIENT
     while restarts <= _RESTARTS and idle < patience:
         step = monitor.evaluate("anderson", x, work)
@@ -58,8 +58,8 @@ def anderson(
         climbs = climbs + 1 if is_stuck and not monitor.is_lowest(step) else 0
         if hasty and climbs == _CLIMBS:
             break
-        recent = [*recent, monitor.least_residual][-_WATCHED - 1 :]
-        is_slow = len(recent) > _WATCHED and recent[-1] > _SLOW * recent[0]
+        leasts.append(monitor.least_residual)
+        is_slow = len(leasts) > 2 * _WATCHED and leasts[-1] > _SLOW * leasts[-1 - _WATCHED]
         if eager and is_slow and _STALLS[0] < step.residual / monitor.tolerance < _STALLS[1]:
             break
         least, idle = (step.residual, 0) if step.residual < gain * least else (least, idle + 1)
