@@ -222,6 +222,13 @@ class Calculation:
             self.store.update(stage, self.grid, self.reaction, True)
         return self._free_energy(energy)
 
+    def derivative_tolerance(self, tolerance: float) -> float:
+        """The tolerance that gives forces and entropies as well as this one gives the energy.
+
+        A derivative's error is of first order in the residual, and the free energy's of second.
+        """
+        return max(tolerance / 10, min(tolerance, 100 * self.grid.rounding))
+
     def free_energy_at(self, reaction: np.ndarray) -> float:
         """The functional in kcal/mol at the γ of a nearby problem, with no solve."""
         return self._free_energy(self.functional.evaluate(reaction, np.empty_like(reaction)))

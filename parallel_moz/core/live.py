@@ -219,7 +219,7 @@ class LiveCalculation:
         calculation.is_near = self._past.distance(point) < _NEAR
         self._past.add_guess(point, calculation.reaction)
         if forces and not self._past:  # as in `solvate`, and the next steps build on this one
-            tolerance = max(tolerance / 10, min(tolerance, 100 * calculation.grid.rounding))
+            tolerance = calculation.derivative_tolerance(tolerance)
         try:
             energy = calculation.solve(_STAGE, tolerance)
         except ConvergenceError:

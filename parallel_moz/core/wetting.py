@@ -8,6 +8,7 @@ are adopted, and the whole solve goes on from there. Room for one molecule has a
 from __future__ import annotations
 
 import math
+from collections import ChainMap
 from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import dataclass
@@ -34,6 +35,7 @@ _REPULSION, _ATTRACTIONS = 20.0, (3.0, 1.0, 0.0)  # kT
 _EMPTY, _FULL = 0.1, 1.5  # a pocket's mean density, over the bulk's
 _FORCED, _RELEASED = 2e-2, 3e-3  # tolerances; the first leaves an error of up to `_HOPELESS`
 _GAIN, _HOPELESS = 0.2, 2.0  # kT
+_AT_ONCE = 8  # pockets for each rank
 
 
 @dataclass(frozen=True, eq=False)
@@ -129,18 +131,21 @@ def _lower_states(
     """Each pocket that has one, with its window and δγ there. The ranks share the trials."""
     grid, team, state = calculation.grid, calculation.grid.team, State.of(calculation)
     window_of = cache(lambda shape: Window(calculation, shape=shape))
-    for start in range(0, len(pockets), team.size):
-        share, cuts, own = pockets[start : start + team.size], [], None
-        for rank, pocket in enumerate(share):
-            shape = window_shape(calculation, _SIZES * (pocket.extent // _SIZES))
-            cuts.append(cut := Cut(grid, shape, pocket.centre))
-            part, inside = cut.state(state), np.zeros(shape, bool)
-            inside[cut.inner(pocket.nodes)] = True
-            own = (window_of(shape), part, inside) if rank == team.rank else own
-        changes = team.gather(_other_minimum(*own) if own else None)
-        for pocket, cut, change in zip(share, cuts, changes, strict=False):
-            if change is not None:
-                yield pocket, cut, change
+    for start in range(0, len(pockets), _AT_ONCE * team.size):
+        share, cuts, own = pockets[start : start + _AT_ONCE * team.size], {}, {}
+        loads = np.zeros(team.size)
+        for index in np.argsort([-pocket.extent for pocket in share]).tolist():
+            shape = window_shape(calculation, _SIZES * (share[index].extent // _SIZES))
+            cuts[index] = cut = Cut(grid, shape, share[index].centre)
+            part, inside, rank = cut.state(state), np.zeros(shape, bool), loads.argmin()
+            inside[cut.inner(share[index].nodes)] = True
+            loads[rank] += inside.size
+            if rank == team.rank:
+                own[index] = window_of(shape), part, inside
+        changes = ChainMap(*team.gather({n: _other_minimum(*one) for n, one in own.items()}))
+        for index, pocket in enumerate(share):
+            if (change := changes[index]) is not None:
+                yield pocket, cuts[index], change
 
 
 def _flip(calculation: Calculation, pockets: list[Pocket]) -> list[Pocket]:

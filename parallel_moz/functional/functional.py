@@ -87,10 +87,11 @@ class Functional:
 
     def evaluate(self, reaction: np.ndarray, residual: np.ndarray) -> float:
         grid = self.grid
-        energy = float(grid.team.sum(self._respond(reaction)))
+        own_energy = self._respond(reaction)
         peak = max(self._work[index].max() for index in self.solvent.numbers)
+        grid.forward(self._work, self.excess)  # it brings the ranks into step for the sums
+        energy = float(grid.team.sum(own_energy))
         self.crowding = float(grid.team.max(peak)) * min(grid.cell_volume, 1.0)
-        grid.forward(self._work, self.excess)
         residual[...] = reaction
         with np.errstate(over="ignore", invalid="ignore"):  # the solvers reject such a step
             return energy + sum(term.add_gradient(self.excess, residual) for term in self.terms)

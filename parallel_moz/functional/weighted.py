@@ -47,7 +47,7 @@ class WeightedTerm(ABC):
         or multiply the work fields by its Hessian (2)."""
 
     def _contract(self, moments: np.ndarray, adjoint: bool) -> None:
-        if not adjoint:
+        if self._unused and not adjoint:
             self._spectra[self._unused] = 0
         arguments = (int(adjoint), self.grid.waves, *self._forms, moments, self._spectra)
         native.call("contract", self.grid.dtype, *arguments)

@@ -27,39 +27,58 @@ INLINE void narrow(const V *values, Words *words)
     for (long i = 0; i < WORDS; i++) words[i] = narrowed(values[2 * i], values[2 * i + 1]);
 }
 
+INLINE void widen(const Words *words, V *values)
+{
+    for (long i = 0; i < WORDS; i++) values[2 * i] = first_of(words[i]), values[2 * i + 1] = second_of(words[i]);
+}
+
+// Adds a block's inner products with two others to `sums`. In double precision they are summed in it
+// throughout, so that the ranks' order of summing does not show.
+INLINE void add_products(const Words *row, const float *x, const V *change, V *sums)
+{
+    V part[4] = {};
+    UNROLL for (long i = 0; i < WORDS; i++) {
+        const V first = first_of(row[i]), second = second_of(row[i]);
+        part[0] += first * load(x + 2 * i * L), part[1] += second * load(x + 2 * i * L + L);
+        part[2] += first * change[2 * i], part[3] += second * change[2 * i + 1];
+    }
+    sums[0] += part[0] + part[1], sums[1] += part[2] + part[3];
+}
+INLINE void add_products(const Words *row, const double *x, const V *change, Vector<double> *sums)
+{
+    V singles[2 * WORDS];
+    double values[BLOCK], other[BLOCK];
+    widen(row, singles);
+    for (long i = 0; i < BLOCK; i++) values[i] = ((const float *)singles)[i], other[i] = ((const float *)change)[i];
+    Vector<double> part[2] = {};
+    for (long i = 0; i < BLOCK; i += L / 2) part[0] += load(values + i) * load(x + i), part[1] += load(values + i) * load(other + i);
+    sums[0] += part[0], sums[1] += part[1];
+}
+
 // Row `newest` becomes now - last, and `last` becomes `now`. Then out[r] is row r's inner product
 // with `now`, and out[rows + r] that with the newest row. If `newest` is -1, no row changes.
 template <class T> void dots(long size, long rows, uint16_t *matrix, long newest, const T *now, T *last, double *out)
 {
-    constexpr long RUN = 16;  // blocks whose sum is in single precision
+    constexpr long RUN = 16;  // blocks that are summed before their sum joins `out`
     const long blocks = (size + BLOCK - 1) / BLOCK;
-    V sums[2 * rows + 1];
-    for (long r = 0; r < 2 * rows; r++) out[r] = 0, sums[r] = V{};
+    Vector<T> sums[2 * rows + 1];
+    for (long r = 0; r < 2 * rows; r++) out[r] = 0, sums[r] = Vector<T>{};
     for (long b = 0; b < blocks; b++, now += BLOCK, last += BLOCK) {
         const long count = smaller(BLOCK, size - b * BLOCK);
-        V x[2 * WORDS], change[2 * WORDS];
-        for (long i = 0; i < count; i++) ((float *)x)[i] = now[i], ((float *)change)[i] = now[i] - last[i], last[i] = now[i];
-        for (long i = count; i < BLOCK; i++) ((float *)x)[i] = ((float *)change)[i] = 0;
+        alignas(64) T x[BLOCK];
+        V change[2 * WORDS];
+        for (long i = 0; i < count; i++) x[i] = now[i], ((float *)change)[i] = now[i] - last[i], last[i] = now[i];
+        for (long i = count; i < BLOCK; i++) x[i] = ((float *)change)[i] = 0;
         fetch_values(now + 2 * BLOCK, BLOCK), fetch_values(last + 2 * BLOCK, BLOCK);
         if (newest >= 0) {
             Words *const fresh = (Words *)(matrix + (newest * blocks + b) * BLOCK);
-            narrow(change, fresh);
-            for (long i = 0; i < WORDS; i++) change[2 * i] = first_of(fresh[i]), change[2 * i + 1] = second_of(fresh[i]);
+            narrow(change, fresh), widen(fresh, change);
         }
-        for (long r = 0; r < rows; r++) {
-            const Words *row = block_of(matrix, blocks, r, b);
-            V part[4] = {};
-            UNROLL for (long i = 0; i < WORDS; i++) {
-                const V first = first_of(row[i]), second = second_of(row[i]);
-                part[0] += first * x[2 * i], part[1] += second * x[2 * i + 1];
-                part[2] += first * change[2 * i], part[3] += second * change[2 * i + 1];
-            }
-            sums[r] += part[0] + part[1], sums[rows + r] += part[2] + part[3];
-        }
+        for (long r = 0; r < rows; r++) add_products(block_of(matrix, blocks, r, b), x, change, sums + 2 * r);
         if ((b + 1) % RUN && b + 1 < blocks) continue;
         for (long r = 0; r < 2 * rows; r++) {
-            Total<V> total;
-            total.add(sums[r]), out[r] += total.sum(), sums[r] = V{};
+            Total<Vector<T>> total;
+            total.add(sums[r]), out[r % 2 * rows + r / 2] += total.sum(), sums[r] = Vector<T>{};
         }
     }
 }

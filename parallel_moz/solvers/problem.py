@@ -11,6 +11,9 @@ class Problem(Protocol):
     """An energy of x whose gradient is H r, where the residual r has the Jacobian I + K H.
 
     H, the Hessian of log Z₁, is local and never negative. K couples the points.
+
+    A problem that is shared among ranks also has `summed(values)`, the sum of each rank's array.
+    One whose norm is per molecule has `molecules`, the number that it divides by.
     """
 
     crowding: float

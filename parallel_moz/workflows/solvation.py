@@ -202,8 +202,7 @@ def _solve(calculation: Calculation) -> dict[str, Any]:
     settings, field = calculation.settings, calculation.field
     last = settings.tol
     if settings.forces or settings.thermo:
-        # A derivative's error is of first order in the residual, the free energy's of second.
-        last = max(last / 10, min(last, 100 * calculation.grid.rounding))
+        last = calculation.derivative_tolerance(last)
     if not field.is_polar:
         nonpolar = total = solve_wet_and_dry(calculation, "uncharged", last)
     else:
