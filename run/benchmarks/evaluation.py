@@ -1,4 +1,7 @@
-"""Time one evaluation at 128³ beside its 2M bare FFTW transforms: evaluation.py TOPOLOGY"""
+"""Time one evaluation at 128³ beside its bare transforms: evaluation.py TOPOLOGY
+
+These are FFTW's 2M transforms of the moments, and all the built-in ones that an evaluation makes.
+"""
 
 from __future__ import annotations
 
@@ -6,6 +9,7 @@ import json
 import sys
 import timeit
 
+import numpy as np
 from mpi4py_fft import fftw
 
 from parallel_moz.core.calculation import Calculation, grid_for
@@ -27,13 +31,18 @@ def main() -> None:
             forward(field)
             backward(forward.output_array, field)
 
+    def built_in() -> None:
+        for count in (plan.solvent.size, len(calculation.functional.terms[-1].weighted)):
+            grid.backward(grid.forward(fields[:count], residual[:count]), fields[:count])
+
     def evaluation() -> None:
         calculation.functional.evaluate(calculation.reaction, residual)
 
     # In turns, so that a change in the machine's load reaches both.
-    rounds = [[timeit.timeit(f, number=1) for f in (transforms, evaluation)] for _ in range(15)]
-    bare, whole = map(min, zip(*rounds, strict=True))
-    print(json.dumps({"transforms": bare, "evaluation": whole}))
+    parts = (transforms, built_in, evaluation)
+    rounds = [[timeit.timeit(part, number=1) for part in parts] for _ in range(15)]
+    names = (part.__name__ for part in parts)
+    print(json.dumps(dict(zip(names, np.min(rounds, axis=0), strict=True))))
 
 
 if __name__ == "__main__":

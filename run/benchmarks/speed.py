@@ -1,13 +1,11 @@
 """Time parallel-moz beside Amber's 3D-RISM: speed.py FREESOLV AMBERHOME [--only PART ...]
 
-FREESOLV holds amber/ID.prmtop and amber/ID.inpcrd. Run it on an idle machine. Runs that start
-with an empty cache of FFTW's plans are reported apart.
+FREESOLV holds amber/ID.prmtop and amber/ID.inpcrd. Run it on an idle machine.
 """
 
 from __future__ import annotations
 
 import argparse
-import os
 import statistics
 import sys
 import tempfile
@@ -29,33 +27,34 @@ def versus(ours: float, theirs: float) -> str:
 
 def small(freesolv: Path, peer: Peer) -> Iterator[Row]:
     stems = spread(freesolv)
-    runs = []
-    for stem in stems:
-        os.environ["MOZ_CACHE"] = tempfile.mkdtemp(dir=peer.folder)
-        runs.append((solvate(stem), solvate(stem), peer.solvate(stem, *SMALL)))
-    cold, warm, theirs = np.array([[run.seconds for run in row] for row in runs]).T
-    yield "one small molecule, against the defaults", versus(warm.mean(), theirs.mean())
-    yield "  the same, with FFTW's plans to make", versus(cold.mean(), theirs.mean())
-    yield "  least ratio of one molecule", f"{(theirs / warm).min():.1f}"
+    runs = [(solvate(stem), peer.solvate(stem, *SMALL)) for stem in stems]
+    ours, theirs = np.array([[run.seconds for run in row] for row in runs]).T
+    yield "one small molecule, against the defaults", versus(ours.mean(), theirs.mean())
+    yield "  least ratio of one molecule", f"{(theirs / ours).min():.1f}"
 
 
 def batch(freesolv: Path, peer: Peer) -> Iterator[Row]:
     stems = spread(freesolv)
     listed = peer.folder / "list.txt"
     listed.write_text("".join(f"{stem.resolve()}.prmtop\n" for stem in stems))
-    theirs = statistics.mean(peer.solvate(stem, *SMALL, *TUNED).seconds for stem in stems)
-    os.environ["MOZ_CACHE"] = tempfile.mkdtemp(dir=peer.folder)
-    tables = [peer.folder / name for name in ("cold.csv", "warm.csv")]
-    cold, warm = (moz("batch", listed, "-q", "-o", t).seconds / len(stems) for t in tables)
-    yield "moz batch, a molecule, against tuned settings", versus(warm, theirs)
-    yield "  the same, with FFTW's plans to make", versus(cold, theirs)
+    # In turns, so that a change in the machine's load reaches both.
+    ours, theirs = [], []
+    for turn in range(TRIES):
+        ours.append(moz("batch", listed, "-q", "-o", peer.folder / f"batch-{turn}.csv").seconds)
+        theirs += [peer.solvate(stem, *SMALL, *TUNED).seconds for stem in stems[turn::TRIES]]
+    each = statistics.median(ours) / len(stems)
+    yield "moz batch, a molecule, against tuned settings", versus(each, statistics.mean(theirs))
 
 
 def protein(freesolv: Path, peer: Peer) -> Iterator[Row]:
     stem = peer.protein()
+    ways = {"protein": (), "  with --no-split": ("--no-split",)}
+    # The median of runs before and after the peer's.
+    runs = {label: [solvate(stem, *flags) for _ in range(2)] for label, flags in ways.items()}
     theirs = peer.solvate(stem, *LARGE)
-    for label, flags in (("protein", ()), ("  with --no-split", ("--no-split",))):
-        ours = solvate(stem, *flags)
+    for label, flags in ways.items():
+        runs[label] += [solvate(stem, *flags) for _ in range(TRIES - 2)]
+        ours = sorted(runs[label], key=lambda run: run.seconds)[TRIES // 2]
         grid, count = " x ".join(map(str, ours.result["grid"])), ours.result["evaluations"]
         yield f"{label} ({grid}, {count} evaluations)", versus(ours.seconds, theirs.seconds)
         yield "  its memory", f"{ours.megabytes:.0f} MB against {theirs.megabytes:.0f} MB"
@@ -81,8 +80,10 @@ def memory(freesolv: Path, peer: Peer) -> Iterator[Row]:
 
 def evaluation(freesolv: Path, peer: Peer) -> Iterator[Row]:
     times = measure(sys.executable, EVALUATION, peer.protein().with_suffix(".prmtop")).result
-    ours, bare = times["evaluation"], times["transforms"]
-    yield "one evaluation at 128³", f"{ours:.3f} s against {bare:.3f} s of FFTs: {ours / bare:.2f}"
+    ours = times["evaluation"]
+    for label, key in (("FFTW on the moments", "transforms"), ("its own transforms", "built_in")):
+        figures = f"{ours:.3f} s against {times[key]:.3f} s: {ours / times[key]:.2f}"
+        yield f"one evaluation at 128³, against {label}", figures
 
 
 def scaling(freesolv: Path, peer: Peer) -> Iterator[Row]:
@@ -129,7 +130,6 @@ def main() -> None:
     parser.add_argument("--only", nargs="+", choices=PARTS, default=list(PARTS))
     options = parser.parse_args()
     with tempfile.TemporaryDirectory() as folder:
-        os.environ["MOZ_CACHE"] = folder
         peer = Peer(options.amberhome, Path(folder))
         print("| measure | result |\n|---|---|")
         for name in options.only:
