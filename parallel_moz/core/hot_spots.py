@@ -26,7 +26,7 @@ _TOLERANCE = 5e-3
 
 def _worst_places(grid: Grid, heat: np.ndarray) -> list[np.ndarray]:
     """The highest peaks of a field that lie well apart, in Å. Collective."""
-    places, axes, floor = [], grid.axes(), 0.0
+    places, axes, floor = list[np.ndarray](), grid.axes(), 0.0
     while len(places) < _MOST_PLACES:
         node = np.unravel_index(heat.argmax(), heat.shape)
         own = float(heat[node]), [axis.flat[i] for axis, i in zip(axes, node, strict=True)]

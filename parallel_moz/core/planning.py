@@ -17,7 +17,7 @@ from parallel_moz.core.solvent_choice import resolve_solvent, settings_for
 from parallel_moz.fields.off_centre import poses_of
 from parallel_moz.parallel.team import Team
 from parallel_moz.readers.load import load_solute
-from parallel_moz.solute.bare_ions import spacing_for_ions
+from parallel_moz.solute.ion_spacing import spacing_for_ions
 from parallel_moz.solute.model import Solute
 from parallel_moz.solute.placement import Placement
 from parallel_moz.solute.potential_sites import without_sites

@@ -40,6 +40,6 @@ def axial_rule(basis: HarmonicBasis, degree: int) -> tuple[np.ndarray, np.ndarra
     inverted = (-1.0) ** moment_indices(_DEGREES)[1]
     half = np.vstack([table[:, 0] + sign * table[:, arm] for sign in (1, -1) for arm in (1, 2)])
     rebuilt = np.c_[np.vstack([half, half * inverted]), np.tile(shares, 2 * _SPINS)]
-    keys = (np.sort(row_keys(nodes)) for nodes in (rebuilt, np.c_[values, weights]))
-    is_same = np.allclose(*keys, rtol=0, atol=10 * _ZERO)
+    found, wanted = (np.sort(row_keys(nodes)) for nodes in (rebuilt, np.c_[values, weights]))
+    is_same = abs(found - wanted).max() < 10 * _ZERO
     return (table, shares) if is_same and native.call("axial_suits", float, table) else None

@@ -114,7 +114,7 @@ _PARAMETER = re.compile(r"(const )?(\S+) (\*const )?(\*?)(\w+)")
 def start_of(array: np.ndarray) -> int:
     """The address of a contiguous array."""
     try:
-        return ctypes.addressof(ctypes.c_char.from_buffer(array))  # the faster way
+        return ctypes.addressof(ctypes.c_char.from_buffer(array.data))  # the faster way
     except (TypeError, ValueError):  # it is read-only or empty
         return array.ctypes.data
 

@@ -6,7 +6,11 @@
 #include <immintrin.h>
 #endif
 
+#ifdef __OPTIMIZE__
 #define INLINE static inline __attribute__((always_inline))
+#else  // inlining with no optimiser takes Clang minutes
+#define INLINE static inline
+#endif
 #define UNROLL _Pragma("GCC unroll 16")
 #define EXPORT extern "C" __attribute__((visibility("default")))
 // DEFINE(suffix, T) is expanded once for float and once for double.
