@@ -160,7 +160,7 @@ def test_batch_lists(folder):
 
 def test_plans_are_cached_and_a_bad_cache_is_harmless(tmp_path):
     def free_energy(cache):
-        flags = ("--spacing", 0.5, "--order", 0)
+        flags = ("--spacing", 0.5, "--order", 0, "--backend", "fftw")
         return moz_json("solvate", "example:methane", *flags, env={"MOZ_CACHE": str(cache)})[
             "free_energy"
         ]

@@ -81,7 +81,7 @@ def test_a_potential_pushes_the_whole_solute(ethanol):
     live = LiveCalculation(ethanol, potential=hill, **TIGHT)
     forces = assert_forces_are_the_slope(live, ethanol.positions)
     assert np.linalg.norm(forces.sum(axis=0)) > 0.2
-    fresh = solvate(ethanol, potential=hill, forces=True, split=False, **QUICK)
+    fresh = solvate(ethanol, potential=hill, forces=True, split=False, tol=2e-4, **QUICK)
     assert fresh.forces == pytest.approx(forces, abs=0.01)
 
 

@@ -46,7 +46,7 @@ def test_no_salt_is_pure_water_and_little_salt_follows_the_limiting_law():
     assert none.thermodynamics == pure.thermodynamics
     assert trace.free_energy == pytest.approx(pure.free_energy, abs=2e-3)
     assert trace.partial_molar_volume == pytest.approx(pure.partial_molar_volume, abs=1.0)
-    dilute = solvate(ION, salt=1e-3, box=28, **WHOLE)
+    dilute = solvate(ION, salt=1e-3, tol=1e-4, box=28, **WHOLE)
     debye, bjerrum = debye_and_bjerrum(dilute, 1e-3)
     law = -dilute.solvent.kt * bjerrum / (2 * (debye + ION.sigma[0]))  # with the ion's size
     assert dilute.free_energy - trace.free_energy == pytest.approx(law, rel=0.05)

@@ -44,7 +44,7 @@ def test_solvers_agree(ethanol, alcohol):
 
 def test_default_solver_falls_back_by_itself(ethanol, monkeypatch):
     expected = solvate(ethanol, **QUICK).free_energy
-    monkeypatch.setattr(parallel_moz.solvers.anderson, "MIXING", 1e4)
+    monkeypatch.setattr("parallel_moz.core.calculation.MIXING", 1e4)
     result = solvate(ethanol, **QUICK)
     assert [result.history[0].solver, result.history[-1].solver] == ["anderson", "newton"]
     assert result.free_energy == pytest.approx(expected, abs=1e-3)

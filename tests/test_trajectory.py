@@ -49,7 +49,7 @@ def test_frames_have_their_own_energies_in_fewer_evaluations(frames):
 
 
 def test_the_command_gives_the_mean_and_each_frame(path, tmp_path):
-    flags = (TOP, path, *QUICK_FLAGS, "--frames", "1:3:2")
+    flags = (TOP, path, *QUICK_FLAGS, "--frames", "1:3:2", "--tol", 2e-4)
     printed = json.loads(
         run("trajectory", *flags, "--json", "--units", "kj/mol", "-o", tmp_path / "a.csv")
     )
