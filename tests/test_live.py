@@ -184,8 +184,7 @@ def test_extrapolation_follows_a_smooth_function(seed):
     points = [velocity * t + bend * t**2 for t in times]
     for point in points[:-1]:
         past.remember(point, np.sin(matrix @ point), 1e-6)
-    guess, exact = np.zeros(4), np.sin(matrix @ points[-1])
-    past.add_guess(points[-1], guess)
+    guess, exact = past.guess(points[-1]), np.sin(matrix @ points[-1])
     assert abs(guess - exact).max() < 0.05 * abs(np.sin(matrix @ points[-2]) - exact).max()
 
 

@@ -191,13 +191,25 @@ class Calculation:
 
     def charge(self) -> None:
         """Turn the solute's charges on, and guess the solvent's answer to them."""
-        coulomb = self.field.charge(self.settings.ewald)
-        splitting = (
-            _SHARPLY_SCREENED if self.solvent.constants.cap_degree > 1 else _SCREENED_SPLITTING
-        )
-        potential = periodic_green(self.grid, splitting) * coulomb.charge
+        self.field.charge(self.settings.ewald)
+        self.screen(self.sources())
+
+    def sources(self) -> np.ndarray:
+        """The spectra of the solute's charge and of its counter-charge's potential."""
+        sources = self.grid.spectrum(2)
+        if self.field.coulomb:
+            sources[0] = self.field.coulomb.charge
         if self.field.isolation:
-            potential += self.field.isolation.potential
+            sources[1] = self.field.isolation.potential
+        return sources
+
+    def screen(self, sources: np.ndarray, splitting: float | None = None) -> None:
+        """Add to γ the answer of a conductor to such `sources`, smeared by an Ewald parameter."""
+        if not (coulomb := self.field.coulomb):
+            return
+        is_sharp = self.solvent.constants.cap_degree > 1
+        splitting = splitting or (_SHARPLY_SCREENED if is_sharp else _SCREENED_SPLITTING)
+        potential = periodic_green(self.grid, splitting) * sources[0] + sources[1]
         potential[self.grid.uniform] = 0
         for index, coupling in coulomb.couplings():
             if index not in self.solvent.ions:  # φ holds only their short-ranged field

@@ -213,11 +213,11 @@ class LiveCalculation:
             self.grids += 1
         calculation = self._calculation
         calculation.move(self.solute, self.placement)
-        before, screening = calculation.evaluations, calculation.reaction.copy()
+        before = calculation.evaluations
         # A hundredth of a charge changes the field about as much as a hundredth of an ångström.
         point = np.r_[calculation.field.positions.ravel(), self.solute.charges]
         calculation.is_near = self._past.distance(point) < _NEAR
-        self._past.add_guess(point, calculation.reaction)
+        calculation.start_from(self._past.guess(point))
         if forces and not self._past:  # as in `solvate`, and the next steps build on this one
             tolerance = calculation.derivative_tolerance(tolerance)
         try:
@@ -226,7 +226,8 @@ class LiveCalculation:
             if not self._past:
                 raise
             # A solution of another geometry can be a worse start than none.
-            calculation.reaction[...], calculation.is_near = screening, False
+            calculation.is_near = False
+            calculation.start_from(None)
             energy = calculation.solve(_STAGE, tolerance)
-        self._past.remember(point, calculation.reaction - screening, tolerance)
+        self._past.remember(point, calculation.state(), tolerance)
         return energy, calculation.evaluations - before

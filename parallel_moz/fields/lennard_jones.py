@@ -16,6 +16,7 @@ from parallel_moz import native
 from parallel_moz.fields.mesh import Mesh
 from parallel_moz.fields.source import Distribution, Source
 from parallel_moz.grid.grid import Grid
+from parallel_moz.grid.memo import kept_with_grid
 from parallel_moz.solute.model import Solute
 from parallel_moz.solvent.model import Molecule
 from parallel_moz.support.errors import InputError
@@ -39,6 +40,14 @@ def _smooth_transform(power: int, top: int) -> tuple[np.ndarray, np.ndarray]:
     t = u / (1 - u)
     tail = np.exp(-x * t) @ (weights / (1 - u) ** 2 * (1 + 1j * t) ** (1 - 2 * power))
     return x[:, 0], 4 * np.pi * (inside + (np.exp(1j * x[:, 0]) * tail).real) / x[:, 0]
+
+
+@kept_with_grid
+def _smooth(grid: Grid, power: int, reach: float) -> np.ndarray:
+    """The smooth part's spectrum, for a unit coefficient."""
+    table = _smooth_transform(power, 8 * math.ceil(reach * grid.band / 8))
+    sign = 1 if power == _POWERS[1] else -1
+    return (sign * reach**3 * np.interp(grid.wavenumbers * reach, *table)).astype(grid.dtype)
 
 
 class LennardJones:
@@ -68,12 +77,6 @@ class LennardJones:
             ratio = (self._sigma / reach) ** 6
             yield reach, self._depth * (steps == step) * np.array([ratio**2, ratio])
 
-    def _smooth(self, power: int, reach: float) -> np.ndarray:
-        table = _smooth_transform(power, 8 * math.ceil(reach * self.grid.band / 8))
-        sign = 1 if power == _POWERS[1] else -1
-        values = sign * reach**3 * np.interp(self.grid.wavenumbers * reach, *table)
-        return values.astype(self.grid.dtype)
-
     def add_to(self, field: np.ndarray) -> None:
         """Add the field to a species' number component. Collective."""
         self.add_near(field)
@@ -93,7 +96,7 @@ class LennardJones:
         smooth = self.grid.spectrum()
         for reach, coefficients in self._classes():
             for power, strengths in zip(_POWERS, coefficients, strict=True):
-                smooth += self._smooth(power, reach) * self.mesh.density(strengths)
+                smooth += _smooth(self.grid, power, reach) * self.mesh.density(strengths)
         return smooth
 
     def gradient(self, density: np.ndarray) -> np.ndarray:
@@ -110,7 +113,7 @@ class LennardJones:
         for reach, coefficients in self._classes():
             for power, strengths in zip(_POWERS, coefficients, strict=True):
                 out += strengths[:, None] * self.mesh.gradient(
-                    self._smooth(power, reach) * spectrum
+                    _smooth(self.grid, power, reach) * spectrum
                 )
         return out
 

@@ -7,6 +7,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from parallel_moz.grid.grid import Grid
+from parallel_moz.grid.memo import kept_with_grid
 
 _ORDER = 6
 _CHUNK = 2048
@@ -20,6 +21,13 @@ def _splines(fraction: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         before = np.roll(value, 1, axis=-1)
         value, slope = (x * value + (order - x) * before) / (order - 1), value - before
     return value, slope
+
+
+@kept_with_grid
+def _sharpening(grid: Grid) -> np.ndarray:
+    """The inverse of the spline's transform."""
+    phases = grid.wavevectors * (grid.spacing[:, None] / (2 * np.pi)).astype(grid.dtype)
+    return np.sinc(phases).prod(axis=0) ** -_ORDER
 
 
 class Mesh:
@@ -36,8 +44,7 @@ class Mesh:
         self._atoms = np.flatnonzero(mine.any(axis=2).all(axis=1))
         self._nodes, self._value = nodes * mine, value * mine
         self._slope = slope * mine / grid.spacing[:, None]
-        phases = grid.wavevectors * (grid.spacing[:, None] / (2 * np.pi)).astype(grid.dtype)
-        self._sharpen = np.sinc(phases).prod(axis=0) ** -_ORDER
+        self._sharpen = _sharpening(grid)
 
     def _chunks(self) -> Iterator[tuple[np.ndarray, tuple[np.ndarray, ...]]]:
         for first in range(0, len(self._atoms), _CHUNK):
@@ -61,9 +68,11 @@ class Mesh:
         field = self.grid.backward((spectrum * self._sharpen).astype(self.grid.complex_dtype))
         out = np.zeros((len(self._nodes), 3))
         for atoms, nodes in self._chunks():
-            for axis in range(3):
-                factors = [(self._slope if a == axis else self._value)[atoms, a] for a in range(3)]
-                out[atoms, axis] = np.einsum("nijk,ni,nj,nk->n", field[nodes], *factors)
+            x, y, z = np.stack([self._value[atoms], self._slope[atoms]], axis=-1).swapaxes(0, 1)
+            planes = y.swapaxes(1, 2)[:, None] @ field[nodes] @ z[:, None]
+            # Each of the three indices says whether the value or the slope is taken along its axis.
+            sums = np.einsum("nia,nibc->nabc", x, planes)
+            out[atoms] = sums[:, [1, 0, 0], [0, 1, 0], [0, 0, 1]]
         return out
 
 

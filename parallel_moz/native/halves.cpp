@@ -83,6 +83,17 @@ template <class T> void dots(long size, long rows, uint16_t *matrix, long newest
     }
 }
 
+INLINE void add_scaled(float weight, const Words *row, V *sum)
+{
+    UNROLL for (long i = 0; i < WORDS; i++) sum[2 * i] += weight * first_of(row[i]), sum[2 * i + 1] += weight * second_of(row[i]);
+}
+INLINE void add_scaled(double weight, const Words *row, Vector<double> *sum)
+{
+    V singles[2 * WORDS];
+    widen(row, singles);
+    for (long i = 0; i < BLOCK; i++) ((double *)sum)[i] += weight * ((const float *)singles)[i];
+}
+
 // With target = x - mixing step, row `newest` becomes target - last, and `last` becomes the target.
 // Then x += share (target + weights . matrix - x).
 template <class T>
@@ -92,7 +103,8 @@ void combine(long size, long rows, const double *weights, uint16_t *matrix, long
     const long blocks = (size + BLOCK - 1) / BLOCK;
     for (long b = 0; b < blocks; b++, step += BLOCK, last += BLOCK, x += BLOCK) {
         const long count = smaller(BLOCK, size - b * BLOCK);
-        V change[2 * WORDS], sum[2 * WORDS] = {};
+        V change[2 * WORDS];
+        Vector<T> sum[BLOCK / Lanes<T>::count] = {};
         for (long i = 0; i < count; i++) {
             const T target = x[i] - mixing * step[i];
             ((float *)change)[i] = target - last[i], last[i] = target;
@@ -100,14 +112,10 @@ void combine(long size, long rows, const double *weights, uint16_t *matrix, long
         for (long i = count; i < BLOCK; i++) ((float *)change)[i] = 0;
         fetch_values(step + 2 * BLOCK, BLOCK), fetch_values(last + 2 * BLOCK, BLOCK), fetch_values(x + 2 * BLOCK, BLOCK);
         if (newest >= 0) narrow(change, (Words *)(matrix + (newest * blocks + b) * BLOCK));
-        for (long r = 0; r < rows; r++) {
-            const Words *row = block_of(matrix, blocks, r, b);
-            const float weight = weights[r];
-            UNROLL for (long i = 0; i < WORDS; i++)
-                sum[2 * i] += weight * first_of(row[i]), sum[2 * i + 1] += weight * second_of(row[i]);
-        }
-        for (long i = 0; i < 2 * WORDS; i++) change[i] = sum[i];
-        for (long i = 0; i < count; i++) x[i] += share * (((float *)change)[i] - mixing * step[i]);
+        for (long r = 0; r < rows; r++) add_scaled(T(weights[r]), block_of(matrix, blocks, r, b), sum);
+        alignas(64) T values[BLOCK];
+        UNROLL for (long i = 0; i < BLOCK; i += Lanes<T>::count) store(values + i, sum[i / Lanes<T>::count]);
+        for (long i = 0; i < count; i++) x[i] += share * (values[i] - mixing * step[i]);
     }
 }
 }  // namespace

@@ -10,13 +10,13 @@ import numpy as np
 
 from parallel_moz import native
 from parallel_moz.grid.grid import Grid
+from parallel_moz.grid.memo import kept_with_grid
 from parallel_moz.moments.harmonics import moment_indices, rotation_matrix
 from parallel_moz.operators.radial_kernel import RadialKernel
 
 # It takes y to z, so a rotation about y is a rotation about z between two fixed sparse matrices.
 _TILT = np.array([[1.0, 0, 0], [0, 0, -1], [0, 1, 0]])
 _WIDEST_VECTOR = 16
-_angles: WeakKeyDictionary[Grid, np.ndarray] = WeakKeyDictionary()
 _tables: WeakKeyDictionary[RadialKernel, tuple[Any, ...]] = WeakKeyDictionary()
 
 
@@ -25,8 +25,6 @@ class GridKernel:
 
     def __init__(self, kernel: RadialKernel, grid: Grid) -> None:
         self.kernel, self.grid = kernel, grid
-        if grid not in _angles:
-            _angles[grid] = _polar_angles(grid.wavevectors)
         if kernel not in _tables:
             _tables[kernel] = (*_sparse_table(kernel.values), _identity_from(kernel.values))
         *pattern, table, self._identity_from = _tables[kernel]
@@ -40,7 +38,7 @@ class GridKernel:
             table.astype(grid.dtype, order="C"),
             row,
             fraction.astype(grid.dtype),
-            _angles[grid],
+            _polar_angles(grid),
         )
 
     def apply(self, spectrum: np.ndarray, out: np.ndarray | None = None) -> np.ndarray:
@@ -66,8 +64,9 @@ class GridKernel:
         return inner + np.vdot(mean, uniform).real
 
 
-def _polar_angles(wavevectors: np.ndarray) -> np.ndarray:
-    x, y, z = wavevectors
+@kept_with_grid
+def _polar_angles(grid: Grid) -> np.ndarray:
+    x, y, z = grid.wavevectors
     phi, theta = np.arctan2(y, x), np.arctan2(np.hypot(x, y), z)
     return np.array([np.cos(phi), np.sin(phi), np.cos(theta), np.sin(theta)])
 

@@ -11,7 +11,7 @@ from parallel_moz.solvers.history import History
 from parallel_moz.solvers.monitor import Monitor
 
 MIXING = 0.25
-DEPTH = 8
+DEPTH = 7
 # It has stalled after this many evaluations without this factor on the residual.
 _PATIENT, _HASTY = (30, 0.95), (20, 0.7)
 # A step that climbs and multiplies the residual by this much is shortened, and so are the next

@@ -58,7 +58,10 @@ class Extrapolation:
         weights = np.linalg.solve(errors, np.ones(len(self)))
         return weights / weights.sum()
 
-    def add_guess(self, point: np.ndarray, out: np.ndarray) -> None:
-        """Add the solution that is expected at this point, or nothing if none is known."""
-        if self._points:
-            native.combine(self.weights(point), self._solutions[: len(self)], out, keep=1)
+    def guess(self, point: np.ndarray) -> np.ndarray | None:
+        """The solution that is expected at this point, or None if none is known."""
+        if not self._points:
+            return None
+        out = np.empty_like(self._solutions[0])
+        native.combine(self.weights(point), self._solutions[: len(self)], out)
+        return out

@@ -46,3 +46,11 @@ class RecycledMixing:
         x[...] = best
         self._history.clear()
         return False
+
+    def step_on(self, x: np.ndarray) -> np.ndarray:
+        """After a solve has ended at x, the point that would have come next. It is nearer still,
+        and takes no evaluation. It lasts until the next solve."""
+        residual, ahead = self._work
+        ahead[...] = x
+        self._history.advance(ahead, residual, MIXING)
+        return ahead
