@@ -42,13 +42,13 @@ def assert_forces_are_the_slope(live, positions, allowed=2e-3):
 )
 def test_a_moved_solute_gives_what_a_fresh_solve_does(ethanol, solvent, extra):
     """With a box that does not turn, the two have the same nodes."""
-    settings = QUICK | {"align": False, "box": 16, "tol": 1e-4} | extra
+    settings = QUICK | {"align": False, "box": 16, "tol": 3e-5} | extra
     live = LiveCalculation(ethanol, solvent, **settings)
     live.update(forces=False)
     moved = replace(ethanol, positions=ethanol.positions + noise((9, 3), 0.01))
     moved = replace(moved, charges=1.03 * ethanol.charges + 0.01)
     step = live.update(moved.positions, moved.charges)
-    fresh = solvate(moved, solvent, forces=True, split=False, **settings | {"tol": 1e-3})
+    fresh = solvate(moved, solvent, forces=True, split=False, **settings | {"tol": 3e-4})
     assert step.free_energy == pytest.approx(fresh.free_energy, abs=1e-3)
     assert step.forces == pytest.approx(fresh.forces, abs=0.01)
     # A peak's height converges slowly, so only the same state gives the same moments closely.
