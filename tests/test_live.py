@@ -67,7 +67,8 @@ def test_the_forces_are_exact_in_a_frame_that_has_turned(ethanol):
     assert abs(forces.sum(axis=0)).max() < 1e-9
     assert abs(np.cross(positions, forces).sum(axis=0)).max() < 1e-8
 
-    energy = live.update(positions).free_energy
+    again = live.update(positions)
+    energy, forces = again.free_energy, again.forces
     turn = Rotation.from_rotvec([0, 3.0, 0.4])
     step = live.update(turn.apply(positions) - 40)
     assert (step.free_energy, step.evaluations) == (pytest.approx(energy, abs=1e-9), 1)

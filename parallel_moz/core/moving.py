@@ -69,8 +69,9 @@ class MovingCalculation(Calculation):
             is_solved = self._mixing.solve(monitor, self.reaction)
             self.history += monitor.history
             self.evaluations += monitor.evaluations
-            if is_solved:
+            if is_solved and monitor.evaluations > 1:  # or else a repeated step would creep on
                 self._ahead = self._mixing.step_on(self.reaction)
+            if is_solved:
                 return monitor.history[-1].energy
         self._mixing = None  # the other solvers need its memory
         return super()._minimise(stage, tolerance)
