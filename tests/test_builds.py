@@ -1,5 +1,6 @@
 """The kernels' builds agree with one another, and compile for other systems."""
 
+import json
 import platform
 import runpy
 import subprocess
@@ -7,7 +8,7 @@ import sys
 
 import numpy as np
 import pytest
-from support import QUICK_FLAGS, ROOT, assert_refused, moz, moz_json
+from support import QUICK_FLAGS, ROOT, assert_refused, command, moz, moz_json
 
 from parallel_moz.core.result_file import read_tables
 from parallel_moz.native import builds
@@ -51,6 +52,17 @@ def test_the_builds_give_the_same_energy_and_forces(flags, allowed, tmp_path):
         assert read_tables(path)["provenance"]["versions"]["kernels"] == build
         found.append(np.append(summary["forces"], summary["free_energy"]))
     assert np.ptp(found, axis=0).max() < allowed
+
+
+def test_ranks_with_different_builds_work_together():
+    first, second = (
+        ["-n", "1", "env", f"MOZ_KERNELS={build}", *command(*JOB, "--json", "--tol=1e-4")]
+        for build in (builds.BUILDS[0], builds.BUILDS[-1])
+    )
+    line = ["mpirun", *first, ":", *second]
+    mixed = json.loads(subprocess.check_output(line, stdin=subprocess.DEVNULL, timeout=120))
+    assert (mixed["ranks"], mixed["backend"]) == (2, "builtin")
+    assert mixed["free_energy"] == pytest.approx(moz_json(*JOB)["free_energy"], abs=1e-3)
 
 
 def cross_compile(target, *arguments):

@@ -17,7 +17,8 @@ class LaneTables(NamedTuple):
 
     A *line* is the values along x at one (k_z, k_y). Those that touch the band are taken in order
     of k_z and then |k_y|, and cut into *groups*. Within a group the longest reach comes first, so
-    the lines that reach any k_x are its first few. Of P ranks, rank g % P takes group g.
+    the lines that reach any k_x are its first few. Each of P ranks takes one group of
+    every P in a row, so group g is the group g // P of its `owner`.
     """
 
     #: Between the values of k_z in a sheet. It is odd, which spreads them over a cache.
@@ -26,6 +27,8 @@ class LaneTables(NamedTuple):
     columns: np.ndarray
     #: (groups, GROUP): each line's place in a sheet. Padding has a place that nothing else uses.
     places: np.ndarray
+    #: The rank that takes each group.
+    owners: np.ndarray
     #: For each of this rank's groups, and for their end: a `Group`.
     groups: np.ndarray
     #: For each of this rank's groups and each |k_x|: the lines that reach it.
@@ -37,6 +40,16 @@ class LaneTables(NamedTuple):
 def _outwards(count: np.ndarray) -> np.ndarray:
     """Element `count` of 0, 1, -1, 2, -2 and so on."""
     return np.where(count % 2, (count + 1) // 2, -(count // 2))
+
+
+def _even_owners(sizes: np.ndarray, ranks: int) -> np.ndarray:
+    """In each round, the largest group goes to the rank that has the fewest waves so far."""
+    owners, loads = np.zeros(len(sizes), np.int64), np.zeros(ranks, int)
+    for start in range(0, len(sizes) if ranks > 1 else 0, ranks):
+        groups = start + np.argsort(-sizes[start : start + ranks], kind="stable")
+        owners[groups] = takers = np.argsort(loads, kind="stable")[: len(groups)]
+        loads[takers] += sizes[groups]
+    return owners
 
 
 def deal_groups(band: Band, ranks: int, rank: int, dtype: np.dtype) -> LaneTables:
@@ -55,7 +68,8 @@ def deal_groups(band: Band, ranks: int, rank: int, dtype: np.dtype) -> LaneTable
     lines = np.take_along_axis(lines, np.argsort(-lines[:1], kind="stable"), axis=2)
     places = lines[1] * pitch + lines[2]
 
-    reach, z, y = lines[:, rank::ranks]
+    owners = _even_owners(np.maximum(2 * lines[0] - 1, 0).sum(axis=1), ranks)
+    reach, z, y = lines[:, owners == rank]
     steps = _outwards(np.arange(nx + 1))
     is_inside = abs(steps)[:, None] < reach[:, None]
     group, step, line = np.nonzero(is_inside)
@@ -65,4 +79,4 @@ def deal_groups(band: Band, ranks: int, rank: int, dtype: np.dtype) -> LaneTable
     columns, places, groups = (np.ascontiguousarray(t, np.int64) for t in (columns, places, groups))
     counts = np.ascontiguousarray(is_inside[:, ::2].sum(axis=2), np.uint8)
     wavevectors = np.array([kx[steps[step]], ky[y[group, line]], kz[z[group, line]]], dtype)
-    return LaneTables(pitch, columns, places, groups, counts, wavevectors)
+    return LaneTables(pitch, columns, places, owners, groups, counts, wavevectors)

@@ -35,7 +35,7 @@ class _Stack(ctypes.Structure):
         ("plans", _LinePlan * 3),
         *_members(
             "ranks rank depth pitch waves steps most_planes",
-            ("planes", "columns", "places", "groups", "counts"),
+            ("planes", "columns", "places", "owners", "groups", "counts"),
         ),
     )
 
@@ -65,10 +65,10 @@ class LaneTransform:
         most = self._most_planes = int(self._planes[0])
         self._batch = slab_batch(most)
 
-        # Going forward, a rank sends each rank the groups that it takes. Rank 0 takes the most.
-        taken = [len(tables.places[rank :: team.size]) for rank in range(team.size)]
+        # Going forward, a rank sends each rank the groups that it takes.
+        taken = np.bincount(tables.owners, minlength=team.size).tolist()
         self._lines = GROUP * np.array([taken, [taken[team.rank]] * team.size])
-        largest = GROUP * taken[0] * slab_rows(self._batch, most)
+        largest = GROUP * max(taken) * slab_rows(self._batch, most)
         self._exchange = Exchange(team.comm, largest, spectral, team.oversubscribed)
         # What `Sheet` and `lines` of lanes.cpp need, in the widest build.
         room = max(2 * nx, max(ny, nz) + 2 * nz + GROUP + depth * tables.pitch + 1)
@@ -78,7 +78,7 @@ class LaneTransform:
             tuple((*one.slots.shape[::-1], *map(native.address, one)) for one in plans),
             *(team.size, team.rank, depth, tables.pitch, self.wavevectors.shape[1]),
             *(tables.counts.shape[1], most),
-            *map(native.address, (self._planes, *tables[1:5])),
+            *map(native.address, (self._planes, *tables[1:6])),
         )
         shares = {
             "lane_planes": [(part, threads) for part in range(threads)],

@@ -35,6 +35,7 @@ template <class T> struct Stack {
     const int64_t *planes;  // of each rank
     const Column *columns;
     const int64_t *places;  // in the sheet, of the lines of all ranks' groups
+    const int64_t *owners;  // of those groups
     const Group *groups;    // of this rank, and one more for the end
     const uint8_t *counts;  // (group, step): the lines that reach it
     long rows(long moments) const { return (moments * most_planes + GROUP - 1) / GROUP * GROUP; }
@@ -154,7 +155,7 @@ template <class T, bool Forward> struct Sheet {
     void along_y(T *const *boxes, long row, long rows) const
     {
         const long groups = s.columns[s.depth - 1].complete;
-        const auto cells = [&](long g) { return boxes[g % s.ranks] + (g / s.ranks * rows + row) * CELL; };
+        const auto cells = [&](long g) { return boxes[s.owners[g]] + (g / s.ranks * rows + row) * CELL; };
         long group = 0;
         const auto move_until = [&](long end) {
             for (; group < end; group++) {
