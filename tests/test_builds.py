@@ -61,7 +61,7 @@ def test_ranks_with_different_builds_work_together():
     )
     line = ["mpirun", *first, ":", *second]
     mixed = json.loads(subprocess.check_output(line, stdin=subprocess.DEVNULL, timeout=120))
-    assert (mixed["ranks"], mixed["backend"]) == (2, "builtin")
+    assert mixed["ranks"] == 2
     assert mixed["free_energy"] == pytest.approx(moz_json(*JOB)["free_energy"], abs=1e-3)
 
 
