@@ -15,6 +15,8 @@ sys.path.insert(0, str(ROOT / "run" / "simulation"))
 import catalogue
 import cavities
 import records
+import surfaces
+import water_sites
 from dynamics import BOLTZMANN, COULOMB, DENSITY, Dynamics
 from engine import LIQUIDS
 from forces import Forces, Sites
@@ -60,6 +62,33 @@ def test_a_cavity_holds_what_a_direct_integral_says():
     energy += COULOMB * (1 / apart @ host.charges) @ WATER.charges + cavities.wall(oxygens)
     weight = DENSITY * edge**3 * np.exp(-energy / (BOLTZMANN * 298.15)).mean()
     assert found["log_weights"][0, 1] == pytest.approx(np.log(weight), abs=0.12)
+
+
+def test_sites_hold_the_molecules_that_were_put_there():
+    nodes = water_sites.nodes_of((31, 31, 31))
+    clouds = {(-2.0, 0.0, 0.0): 1.0, (2.0, 0.4, 0.0): 0.9, (0.0, -3.2, 1.2): 0.5}
+    density = sum(
+        number * np.exp(-((nodes - centre) ** 2).sum(axis=-1) / 0.18) / (0.18 * np.pi) ** 1.5
+        for centre, number in clouds.items()
+    )
+    blurred, is_shell = records.blurred(density), np.ones(density.shape, bool)
+    sites = water_sites.sites_of(blurred, is_shell)
+    held = water_sites.occupancies(density, sites)
+    assert nodes[tuple(sites.T)] == pytest.approx(np.array(list(clouds)))
+    assert held == pytest.approx(list(clouds.values()), abs=0.01)
+
+    simulated = {"blurred": blurred, "is_shell": is_shell, "sites": sites, "occupancies": held}
+    one_missing = water_sites.scores(blurred * (nodes[..., 0] < -0.5), held - 0.1, simulated)
+    assert (one_missing["full sites"], one_missing["recall"]) == (2, 0.5)
+    assert one_missing["occupancy error"] == pytest.approx(0.1)
+
+
+def test_only_the_inside_of_a_closed_shell_is_enclosed():
+    atoms = Rotation.create_group("I").apply([0.9, 0.0, 4.4])
+    shell = Sites(atoms, np.zeros(60), np.full(60, 3.4), np.full(60, 0.086))
+    nodes = water_sites.nodes_of((45, 45, 45))
+    is_enclosed, radii = surfaces.is_enclosed(WATER, shell, nodes), np.linalg.norm(nodes, axis=-1)
+    assert is_enclosed[radii < 4].all() and not is_enclosed[radii > 7.5].any()
 
 
 def test_the_references_are_many_small_and_split():

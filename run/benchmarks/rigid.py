@@ -98,7 +98,7 @@ def main() -> None:
     table: dict[str, dict[str, list[float]]] = defaultdict(lambda: defaultdict(list))
     for name in records.stored_names(options.liquid):
         is_fitted = name not in catalogue.VALIDATION
-        if name in catalogue.CAVITIES or (is_fitted and not options.all):
+        if catalogue.KINDS[name] in ("cavity", "protein") or (is_fitted and not options.all):
             continue
         solute, record = records.solute_of(name), records.load(name, options.liquid)
         result = solvate(solute, options.solvent or options.liquid, forces=True)

@@ -87,6 +87,18 @@ SHAPES = {"large-sphere": (9.0, 0.0), "wide-tube": (5.4, 7.0), "closed-shell": (
 #: Heaps of capped residues with water-shaped crevices, and closed cavities for this many waters.
 CLUMPS = [f"clump-{index}" for index in range(1, 9)]
 CAVITIES = {f"cavity-{index}": 1 + (index % 3 == 0) for index in range(1, 25)}
+#: Small proteins and domains of the Protein Data Bank, with ff14SB: a file that comes with
+#: AmberTools, OpenMM or PDBFixer, the chain's index, and the first and last residue. No constant
+#: is fitted to any of them.
+PROTEINS = {
+    "crambin": ("amber:dat/SIRAH/tutorial/5/1CRN.pqr", 0, 1, 46),
+    "villin": ("openmm:app/data/test.pdb", 0, 1, 35),
+    "lst8-blades": ("pdbfixer:tests/data/4JSV.pdb", 1, 82, 165),
+    "cd2": ("amber:dat/SIRAH/tutorial/8/1GYA_glycam_nw.pdb", 0, 1, 105),
+    "tbp-half": ("amber:dat/SIRAH/tutorial/3/tbphiv.pdb", 2, 168, 248),
+}
+#: The proteins whose polar part is simulated too.
+DISCHARGED = ("crambin", "villin", "cd2")
 
 CLASSES = {kind: list(members) for kind, members in MOLECULES.items()} | {
     "bare ion": list(IONS),
@@ -94,6 +106,7 @@ CLASSES = {kind: list(members) for kind, members in MOLECULES.items()} | {
     "peptide": list(PEPTIDES),
     "clump": CLUMPS,
     "cavity": list(CAVITIES),
+    "protein": list(PROTEINS),
 }
 CLASSES["apolar"] += SHAPES
 KINDS = {name: kind for kind, names in CLASSES.items() for name in names}

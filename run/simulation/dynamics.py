@@ -25,6 +25,7 @@ CUTOFF, EWALD_REACH = 9.0, 2.65  # erfc's argument at the cut-off, and the last 
 STEP, STEPS = 0.010, 16  # ps; steps between samples and between changes of volume
 MASS, INERTIA, FRICTION = 18.0, 9.0, 0.5  # amu; amu Å²; 1/ps
 DENSITY, LANES = 0.0331, 16
+LONGEST_EDGE = 62.0  # Å: a longer cell has more wavevectors than dynamics.cpp holds
 #: Joung and Cheatham's Na+ and Cl- for TIP3P: charge, sigma and epsilon.
 SALT = np.array([[1.0, 2.439281, 0.0874393], [-1.0, 4.477657, 0.0355910]])
 
@@ -97,7 +98,8 @@ def _tail(first: np.ndarray, second: np.ndarray) -> float:
 class Dynamics:
     """`waters` molecules and `ions` (Na+, Cl-) about a solute, in a cell shaped like `box`.
 
-    The solvent starts on a lattice, and `settle` grows the solute into it.
+    The solvent starts on a lattice, and `settle` grows the solute into it. With a `start`, which
+    holds a place for each molecule, the solute is there from the beginning.
     """
 
     def __init__(
@@ -109,7 +111,11 @@ class Dynamics:
         ions: tuple[int, int] = (0, 0),
         temperature: float = 298.15,
         seed: int = 1,
+        start: np.ndarray | None = None,
     ) -> None:
+        self._system = None
+        if max(box) > LONGEST_EDGE:
+            raise ValueError(f"a cell of {max(box):.0f} Å is too long for dynamics.cpp")
         self.random, self.kt = np.random.default_rng(seed), BOLTZMANN * temperature
         own = np.c_[solute.charges, solute.sigma, solute.epsilon]
         sites = np.c_[water.charges, water.sigma, water.epsilon]
@@ -123,7 +129,7 @@ class Dynamics:
         count, reach = waters + sum(ions), CUTOFF + 2 * np.linalg.norm(water.positions[1])
         sides = np.ceil(box * (count / box.prod()) ** (1 / 3)).astype(int)
         nodes = self.random.permutation(np.indices(sides).reshape(3, -1).T)[:count]
-        nodes = ((nodes + 0.5) / sides - 0.5) * box
+        nodes = ((nodes + 0.5) / sides - 0.5) * box if start is None else start
         self._places, self._forces = np.zeros((2, *table.shape), np.float32)
         for block, rows in zip(
             (0, 3, 4), (*np.split(nodes, [waters]), solute.positions), strict=True
@@ -157,7 +163,7 @@ class Dynamics:
         inside = _smooth(cdist(water.positions, water.positions))[0]
         inside = waters * water.charges @ inside @ water.charges + sum(ions) * inside[0, 0]
         self._solvent_energy = COULOMB / 2 * inside
-        self.couple(0.0, 0.0)
+        self.couple(float(start is not None), 0.0)
 
     def __del__(self) -> None:
         _library().destroy(self._system)
@@ -199,8 +205,8 @@ class Dynamics:
         for self.constants.step, self.constants.friction in [(2e-4, 2e3), (1e-3, 200), (4e-3, 30)]:
             self.advance(150, breathe=False)
         self.constants.step, self.constants.friction = STEP, 5.0
-        for coupling in np.linspace(0, 1, 101)[1:] ** 2:
-            self.couple(coupling, 0.0)
+        for coupling in np.linspace(self.constants.coupling, 1, 101)[1:] ** 2:
+            self.couple(coupling, self.constants.scale)
             self.advance()
         self.constants.friction = FRICTION
 

@@ -1,6 +1,6 @@
 """Build the site tables of the solutes in catalogue.py: make_solutes.py AMBERHOME
 
-Needs RDKit, AmberTools and OpenMM. A table that exists is kept.
+Needs RDKit, AmberTools, OpenMM and PDBFixer. A table that exists is kept.
 """
 
 from __future__ import annotations
@@ -11,6 +11,8 @@ import tempfile
 import zlib
 from collections.abc import Callable
 from functools import cache, partial
+from importlib.resources import files
+from io import StringIO
 from pathlib import Path
 
 import catalogue
@@ -90,6 +92,47 @@ def peptide(home: Path, residues: str, angles: list[tuple[int, int]]) -> Solute:
     return from_leap(home, f"solute = sequence {{ {residues} }}", angles)
 
 
+def protein(home: Path, source: str, chain: int, first: int, last: int) -> Solute:
+    """These residues with new hydrogens, relaxed a little in generalised Born."""
+    import openmm as mm
+    from openmm import app
+
+    package, name = source.split(":")
+    path = (home if package == "amber" else Path(str(files(package)))) / name
+    lines = [
+        line[:54] for line in path.read_text().splitlines() if line[:4] in ("ATOM", "TER ", "TER")
+    ]
+    entry = app.PDBFile(StringIO("\n".join(lines).replace("NLN", "ASN")))
+    model = app.Modeller(entry.topology, entry.positions)
+    model.delete(
+        atom
+        for atom in entry.topology.atoms()
+        if atom.residue.chain.index != chain
+        or not first <= int(atom.residue.id) <= last
+        or atom.element.symbol == "H"
+    )
+    for a, b in model.topology.bonds():
+        if a.name == b.name == "SG":
+            a.residue.name = b.residue.name = "CYX"
+    with tempfile.TemporaryDirectory() as scratch:
+        target = Path(scratch) / "built"
+        app.PDBFile.writeFile(model.topology, model.positions, f"{target}.pdb")
+        leap(home, target.parent, f"solute = loadpdb {target}.pdb", target)
+        solute = load_solute(f"{target}.prmtop", f"{target}.inpcrd")
+        system = app.AmberPrmtopFile(f"{target}.prmtop").createSystem(implicitSolvent=app.OBC2)
+    springs = mm.CustomExternalForce("2000 * ((x - a)^2 + (y - b)^2 + (z - c)^2)")
+    for parameter in "abc":
+        springs.addPerParticleParameter(parameter)
+    for index in np.flatnonzero(solute.atomic_numbers > 1):
+        springs.addParticle(int(index), solute.positions[index] / 10)
+    system.addForce(springs)
+    context = mm.Context(system, mm.VerletIntegrator(1), mm.Platform.getPlatform("CPU"))
+    context.setPositions(solute.positions / 10)
+    mm.LocalEnergyMinimizer.minimize(context, 10, 120)
+    relaxed = context.getState(getPositions=True).getPositions(asNumpy=True)._value
+    return solute.moved_to(10 * np.array(relaxed))
+
+
 def molecule(home: Path, smiles: str) -> Solute:
     """The lowest of ten MMFF conformers, with AM1-BCC charges at that geometry."""
     from rdkit import Chem
@@ -147,6 +190,7 @@ def recipes(home: Path) -> dict[str, Callable[[], Solute]]:
     made |= {name: partial(paired, *parts) for name, parts in catalogue.PAIRS.items()}
     made |= {name: partial(peptide, home, *parts) for name, parts in catalogue.PEPTIDES.items()}
     made |= {name: partial(carbon_shape, *sizes) for name, sizes in catalogue.SHAPES.items()}
+    made |= {name: partial(protein, home, *parts) for name, parts in catalogue.PROTEINS.items()}
     made |= {name: partial(heaped, name) for name in catalogue.CLUMPS}
     return made | {name: partial(hollow, name, n) for name, n in catalogue.CAVITIES.items()}
 

@@ -11,7 +11,13 @@ A file holds `format_version`, `rounds`, and for a solute in the liquid:
     STATE_density, _dipoles    blurred moments on a grid about the origin; see `unpacked`
 
 A cavity has `log_weights`, the logarithm of n^N/N! ∫ exp(-βU) for each number N of waters, as
-(mean, standard error), and `densities` for each N from 1 on.
+(mean, standard error), and `densities` for each N from 1 on. A protein has:
+
+    waters, cell               the simulated system
+    densities, occupancies     for each round, so that their differences show the noise
+    polar                      if it was simulated: in that cell, less the energy between images
+    sites                      the indices of the nodes at which those occupancies are counted
+    is_known, is_shell         the nodes that water can walk to, and those in the first shell
 """
 
 from __future__ import annotations
@@ -22,9 +28,13 @@ from pathlib import Path
 import catalogue
 import cavities
 import numpy as np
+import surfaces
+import water_sites
 from alchemy import SPACING, WEIGHTS, distances
 from dynamics import COULOMB
-from scipy.ndimage import gaussian_filter
+from engine import LIQUIDS
+from scipy.ndimage import binary_dilation, gaussian_filter
+from scipy.spatial import cKDTree
 
 from parallel_moz import Settings, Solute, load_solute, load_solvent
 from parallel_moz.core.calculation import Calculation, grid_for
@@ -36,6 +46,7 @@ FORMAT_VERSION = 1
 BLUR, REACH = 0.5, 6.0  # Å: of the stored fields, and how far they extend from the atoms
 BULK = 0.033  # Å⁻³: the stored fields are relative to this density
 _DIPOLE_REACH, _WINDOW = 4.0, (3.5, 7.3)  # Å
+_MARGIN = 1.6  # Å: so near a face of the cell, a blurred field lacks what lies beyond it
 # The volume's standard error (Å³) for a window of 1000 Å³ and 100 ps, as repeated rounds show it.
 _VOLUME_NOISE = 7.5
 Record = dict[str, np.ndarray]
@@ -112,13 +123,13 @@ def of_solute(solute: Solute, rounds: list[Record], times: dict[str, float], liq
         cell = blocks(f"{state}_cell").mean(axis=0)
         volume, window = _volume(moments[0], away, cell, int(first["waters"]))
         noise = _VOLUME_NOISE * np.sqrt(window / 10 / (times[state] * len(rounds)))
-        blurred = gaussian_filter(moments, np.sqrt((BLUR / SPACING) ** 2 - 1 / 6), axes=(1, 2, 3))
+        fields = gaussian_filter(moments, np.sqrt((BLUR / SPACING) ** 2 - 1 / 6), axes=(1, 2, 3))
         record |= {"waters": first["waters"], "cell": cell}
         record[f"{state}_volume"] = np.array([volume, noise])
-        record[f"{state}_density"] = _packed(blurred[0] * (away < REACH + 0.5))
+        record[f"{state}_density"] = _packed(fields[0] * (away < REACH + 0.5))
         record["forces"] = estimate(blocks(f"{state}_forces")).astype(np.float32)
         if state == "charged":  # in Å of the two hydrogens' summed arms, as (y, z, x)
-            record["charged_dipoles"] = _packed(blurred[1:] * (away < _DIPOLE_REACH))
+            record["charged_dipoles"] = _packed(fields[1:] * (away < _DIPOLE_REACH))
     if "nonpolar" in first:
         record["nonpolar"] = estimate(blocks("nonpolar"))
     if "slopes" in first:
@@ -127,6 +138,36 @@ def of_solute(solute: Solute, rounds: list[Record], times: dict[str, float], liq
         record["polar"] = estimate(blocks("slopes") @ WEIGHTS + shift)
         record["slope"] = estimate(blocks("slopes")[:, -1] + 2 * shift)
     return record
+
+
+def blurred(density: np.ndarray, is_deposited: bool = False) -> np.ndarray:
+    """Under a Gaussian of the width `BLUR`. Depositing on nodes has done part of that."""
+    return gaussian_filter(density, np.sqrt((BLUR / SPACING) ** 2 - is_deposited / 6))
+
+
+def of_protein(solute: Solute, rounds: list[Record], liquid: str) -> Record:
+    raw, cell = [one["density"] for one in rounds], np.mean([one["cell"] for one in rounds], 0)
+    maps, nodes = np.array([blurred(one, True) for one in raw]), water_sites.nodes_of(raw[0].shape)
+    away = cKDTree(solute.positions[solute.atomic_numbers > 1]).query(nodes)[0]
+    is_known = (away < REACH) & (abs(nodes) < cell / 2 - _MARGIN).all(axis=-1)
+    is_known &= ~surfaces.is_enclosed(LIQUIDS[liquid].sites, solute, nodes)
+    is_shell = is_known & (away > water_sites.SHELL[0]) & (away < water_sites.SHELL[1])
+    sites = water_sites.sites_of(maps.mean(axis=0), is_shell)
+    return {
+        "waters": rounds[0]["waters"],
+        "cell": cell,
+        "is_known": is_known,
+        "is_shell": is_shell,
+        "densities": _packed(maps * binary_dilation(is_known, iterations=3)),
+        "sites": sites.astype(np.int16),
+        "occupancies": np.array([water_sites.occupancies(one, sites) for one in raw], np.float32),
+    }
+
+
+def surface(record: Record) -> Record:
+    """A protein's record, with the mean map as `blurred` (Å⁻³) and the mean `occupancies`."""
+    mean = BULK * unpacked(record["densities"]).mean(axis=0)
+    return record | {"blurred": mean, "occupancies": record["occupancies"].mean(axis=0)}
 
 
 def of_cavity(rounds: list[Record]) -> Record:
@@ -139,10 +180,10 @@ def of_cavity(rounds: list[Record]) -> Record:
         np.sqrt((BLUR / cavities.SPACING) ** 2 - 1 / 12),
         round(SPACING / cavities.SPACING),
     )
-    blurred = gaussian_filter(densities, width, axes=(1, 2, 3), mode="constant")
+    fields = gaussian_filter(densities, width, axes=(1, 2, 3), mode="constant")
     return {
         "log_weights": estimate(np.concatenate([one - one[:, :1] for one in logs])),
-        "densities": _packed(blurred[:, ::step, ::step, ::step]),
+        "densities": _packed(fields[:, ::step, ::step, ::step]),
     }
 
 

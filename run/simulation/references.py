@@ -18,6 +18,7 @@ from pathlib import Path
 import catalogue
 import numpy as np
 import records
+import surfaces
 from alchemy import Protocol, simulate
 from cavities import fill
 from engine import LIQUIDS
@@ -52,6 +53,8 @@ def run_round(name: str, liquid: str, seed: int) -> records.Record:
     water, sites = LIQUIDS[liquid].sites, read_sites(_table(name))
     if name in catalogue.CAVITIES:
         return fill(water, sites, seed)
+    if name in catalogue.PROTEINS:
+        return surfaces.simulate(water, sites, seed)
     return simulate(water, sites, _protocol(name), seed)
 
 
@@ -81,6 +84,10 @@ def collect(name: str, liquid: str, folder: Path) -> None:
     rounds, protocol = [dict(np.load(path)) for path in paths], _protocol(name)
     if name in catalogue.CAVITIES:
         record = records.of_cavity(rounds)
+    elif name in catalogue.PROTEINS:
+        record = records.of_protein(load_solute(_table(name)), rounds, liquid)
+        if legs := sorted(folder.glob(f"polar-{name}.*.npz")):
+            record["polar"] = records.estimate(np.hstack([np.load(one)["polar"] for one in legs]))
     else:
         times = {"uncharged": protocol.uncharged, "charged": protocol.charged}
         record = records.of_solute(load_solute(_table(name)), rounds, times, liquid)
@@ -108,6 +115,9 @@ def main() -> None:
         for name in names:
             target = folder / f"{Path(name).stem}.{index}.npz"
             keep_round(target, partial(run_round, name, options.liquid))
+            if name in catalogue.DISCHARGED:
+                sites = LIQUIDS[options.liquid].sites, read_sites(_table(name))
+                keep_round(folder / f"polar-{target.name}", partial(surfaces.discharge, *sites))
     for name in names if options.collect else ():
         collect(name, options.liquid, folder)
 

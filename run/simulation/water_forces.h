@@ -5,7 +5,7 @@
 // blocks of whole vectors: oxygens, first hydrogens, second hydrogens, ions and the solute.
 #include "lanes.h"
 
-constexpr int WATER_VECTORS = 101, VECTORS = 3 * WATER_VECTORS + 50, SITES = LANES * VECTORS;
+constexpr int WATER_VECTORS = 201, VECTORS = 3 * WATER_VECTORS + 130, SITES = LANES * VECTORS;
 constexpr int ENERGY_DEGREE = 10, FORCE_DEGREE = 8, WAVES = 16;
 
 // Mirrored by `_Constants` in dynamics.py.
@@ -114,7 +114,15 @@ struct Sites : Constants {
         const float q = at(charge, site), factor = is_solute ? scale : 1;
         const bool has_core = at(root_epsilon, site) > 0, has_charge = q * (Energy ? 1 : factor) != 0;
         Real pull[3] = {}, coulomb{}, cores{};
-        for (int v = 0; v < first_atom; v++) {
+        int near[VECTORS], count = 0, clusters = 0;  // a cluster of waters out of reach is skipped
+        for (int v = 0; v < width; v++) {
+            Real r[3];
+            near[clusters] = v, clusters += any_below(separation(site, v, r), (reach + 1) * (reach + 1));
+        }
+        EACH(s) for (int k = 0; k < clusters; k++) near[count++] = near[k] + s * width;
+        for (int v = first_ion; v < first_atom; v++) near[count++] = v;
+        for (int k = 0; k < count; k++) {
+            const int v = near[k];
             const bool is_core = has_core && (v < width || v >= first_ion);
             if (!has_charge && !is_core) continue;
             Real r[3], f{}, r2 = separation(site, v, r);

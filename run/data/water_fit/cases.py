@@ -196,10 +196,14 @@ def slit_case(name: str, water: Solvent) -> Case:
 
 
 def split_names() -> tuple[list[str], list[str]]:
-    """The references to fit and to validate, largest first, less cavities with no room."""
+    """The references to fit and to validate, largest first, less cavities with no room.
+
+    The proteins are only a check, which run/benchmarks/proteins.py makes.
+    """
     names = [
         name for name in records.stored_names() if len(records.load(name).get("densities", [1]))
     ]
+    names = [name for name in names if name not in catalogue.PROTEINS]
     names.sort(key=lambda name: catalogue.KINDS[name] != "clump")
     return tuple(
         [name for name in names if (name in catalogue.VALIDATION) == side] for side in (False, True)
