@@ -36,24 +36,6 @@ template <class Visit> INLINE void around(const Patch &g, const double *atom, do
     }
 }
 
-// field -= A [s^-6 - its Taylor polynomial] - B [s^-3 - its Taylor polynomial], s = (r/reach)^2.
-template <class T>
-void lennard_jones(const Patch &grid, long atoms, const double *positions, const double *repulsion,
-                   const double *dispersion, double reach, T *field)
-{
-    const double step = grid.spacing[2], scale = 1 / (reach * reach);
-    for (long n = 0; n < atoms; n++)
-        around(grid, positions + 3 * n, reach, [&](long at, int count, double x, double y, double z) {
-            for (int k = 0; k < count; k++) {
-                // The floor is far inside the core, and keeps an atom on a node finite.
-                const double s = larger((x * x + y * y + (z + k * step) * (z + k * step)) * scale, 1e-4);
-                const double u = 1 - s, six = 1 / (s * s * s);
-                field[at + k] -= repulsion[n] * (six * six - (1 + u * (6 + u * (21 + u * 56)))) -
-                                 dispersion[n] * (six - (1 + u * (3 + u * (6 + u * 10))));
-            }
-        });
-}
-
 template <class T> INLINE Vector<T> lane_numbers()
 {
     Vector<T> numbers = {};
@@ -74,6 +56,36 @@ template <class T> INLINE void store_sums(const Vector<T> *sums, double *out)
     for (int axis = 0; axis < 3; axis++) {
         out[axis] = 0;
         for (int i = 0; i < Lanes<T>::count; i++) out[axis] += sums[axis][i];
+    }
+}
+
+// field -= A [s^-6 - its Taylor polynomial] - B [s^-3 - its Taylor polynomial], s = (r/reach)^2.
+template <class T>
+void lennard_jones(const Patch &grid, long atoms, const double *positions, const double *repulsion,
+                   const double *dispersion, double reach, T *field)
+{
+    constexpr int LANES = Lanes<T>::count;
+    const long stride = grid.local[0] * grid.local[1] * grid.local[2];
+    const Vector<T> numbers = lane_numbers<T>(), lanes = numbers * T(grid.spacing[2]);
+    const T scale = 1 / (reach * reach);
+    for (long n = 0; n < atoms; n++) {
+        const T a = repulsion[n], b = dispersion[n];
+        around(grid, positions + 3 * n, reach, [&](long at, long count, double x, double y, double z0) {
+            for (long k = 0; k < count; k += LANES) {
+                const Vector<T> z = T(z0 + k * grid.spacing[2]) + lanes;
+                // The floor is far inside the core, and keeps an atom on a node finite.
+                const Vector<T> s = larger((T(x * x + y * y) + z * z) * scale, splat(T(1e-4)));
+                const Vector<T> u = 1 - s, six = 1 / (s * s * s);
+                const Vector<T> energy = a * (six * six - (1 + u * (6 + u * (21 + u * 56)))) -
+                                         b * (six - (1 + u * (3 + u * (6 + u * 10))));
+                // Lanes past the run add zero, so only the array's very end needs a short store.
+                const long room = smaller<long>(LANES, stride - at - k);
+                Vector<T> sum;
+                copy_in<LANES>(&sum, field + at + k, room);
+                sum -= numbers < T(count - k) ? energy : Vector<T>{};
+                copy_out<LANES>(field + at + k, &sum, room);
+            }
+        });
     }
 }
 
