@@ -8,12 +8,12 @@ import sys
 
 import numpy as np
 import pytest
-from support import QUICK_FLAGS, ROOT, assert_refused, command, moz, moz_json
+from support import ROOT, assert_refused, command, moz, moz_json
 
 from parallel_moz.core.result_file import read_tables
 from parallel_moz.native import builds
 
-JOB = ["solvate", "example:ethanol", *QUICK_FLAGS, "--forces"]
+JOB = ["solvate", "example:ethanol", "--buffer", "5.5", "--forces"]
 
 
 def test_every_build_that_the_processor_can_run_is_usable():

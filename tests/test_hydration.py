@@ -41,7 +41,7 @@ def entry(path, residues):
 
 @pytest.mark.parametrize("salt", [0.0, 0.5])
 def test_a_site_has_the_energies_that_whole_solves_with_the_probe_give(salt):
-    result = solvate("example:water", salt=salt, **QUICK)
+    result = solvate("example:water", salt=salt, tol=1e-4, **QUICK)
     (site,) = hydration_sites(result, count=1)
     radius, nothing = probe_radius(result.solvent), Solute([[0, 0, 0]], [0], [0], [0])
 
