@@ -46,6 +46,8 @@ _ROUGH_TOLERANCE, _ROUGH_STEPS = 1e-2, 400
 _WELL_WIDTH = 0.5  # Å
 # More have crevices, where the longer steps of `SurfacePreconditioner` set off slow slides.
 _MOST_BARE_ATOMS = 100
+# More, with their charges, have so many tight sites that a full step would overfill one.
+_MOST_BRISK_ATOMS, _CAUTIOUS = 500, {"mixing": 0.16, "damping": 0.3}
 _DRY = 0.95  # the share of its molecules that a box has lost when it counts as dry
 # A periodic solute leaves room for solvent where it repels it by less than this, in kT. Room for
 # only a few molecules is a cavity in a crystal, which may rightly be empty.
@@ -293,9 +295,12 @@ class Calculation:
         monitor = Monitor(self.functional, stage, tolerance, self.settings.max_evaluations, observe)
         remedy = partial(self.remedy, self) if self.remedy else None
         self.functional.at_surface = surface = self._surface_preconditioner()
+        pace = {"mixing": surface.mixing if surface else MIXING}
+        is_large = len(self.field.solute) > _MOST_BRISK_ATOMS
+        if is_large and self.field.coulomb and self.solvent.constants.learned:
+            pace = _CAUTIOUS
         try:
-            mixing = surface.mixing if surface else MIXING
-            energy = minimise(monitor, self.reaction, self.settings.solver, remedy, mixing)
+            energy = minimise(monitor, self.reaction, self.settings.solver, remedy, **pace)
         finally:
             self.functional.at_surface = None
         self.history += monitor.history

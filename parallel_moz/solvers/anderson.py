@@ -22,7 +22,7 @@ _RESTARTS = 5
 # and keep this share of its residual, show that a minimum has vanished there.
 _NEAR, _CLIMBS, _LINGERING = 5.0, 5, 0.8
 # The first sign is that so many steps keep this share of the residual, between these multiples of
-# the tolerance.
+# the tolerance. Below them it takes twice the steps.
 _WATCHED, _SLOW, _STALLS = 4, 0.8, (1.7, 30.0)
 
 
@@ -34,12 +34,14 @@ def anderson(
     hasty: bool = False,
     eager: bool = False,
     mixing: float = MIXING,
+    damping: float = 0.0,
 ) -> bool:
     """Iterate x in place. If it stalls, leave the lowest point in x and return False.
 
     Mixing seeks a small residual, so it lingers where a minimum has just vanished. If another
     solver can take over, `hasty` gives up as soon as progress is slow. If something cheaper can,
-    `eager` gives up at the first sign of such a place.
+    `eager` gives up at the first sign of such a place. `damping`, times the residual, holds the
+    mixture back while the solution is far.
     """
     problem = monitor.problem
     history, (work, best) = History(problem, depth), problem.vectors(2)
@@ -59,8 +61,9 @@ def anderson(
         if hasty and climbs == _CLIMBS:
             break
         leasts.append(monitor.least_residual)
-        is_slow = len(leasts) > 2 * _WATCHED and leasts[-1] > _SLOW * leasts[-1 - _WATCHED]
-        if eager and is_slow and _STALLS[0] < step.residual / monitor.tolerance < _STALLS[1]:
+        watched = _WATCHED * (1 if step.residual > _STALLS[0] * monitor.tolerance else 2)
+        is_slow = len(leasts) > 2 * _WATCHED and leasts[-1] > _SLOW * leasts[-1 - watched]
+        if eager and is_slow and step.residual < _STALLS[1] * monitor.tolerance:
             break
         least, idle = (step.residual, 0) if step.residual < gain * least else (least, idle + 1)
         if monitor.is_lowest(step):
@@ -77,6 +80,6 @@ def anderson(
                 history.clear()
             native.add_scaled(x, 1 - share, best, keep=share)
             continue
-        history.advance(x, work, mixing, stride)
+        history.advance(x, work, mixing, stride, damping * step.residual)
     x[...] = best
     return False

@@ -40,14 +40,20 @@ class History:
         self._has_point = False
 
     def advance(
-        self, x: np.ndarray, residual: np.ndarray, mixing: float, share: float = 1.0
+        self,
+        x: np.ndarray,
+        residual: np.ndarray,
+        mixing: float,
+        share: float = 1.0,
+        damping: float = 0.0,
     ) -> None:
         """Take the point x, and move it by `share` of the way to the next. `residual` is used up.
 
         The next point is a plain step x - mixing P r from the mixture of least residual.
+        `damping` keeps that mixture near x, as in the method of Levenberg and Marquardt.
         """
         self._stored += self._has_point
-        weights = self._weights(residual)
+        weights = self._weights(residual, damping)
         self._problem.precondition(residual, residual)
         changes = (len(weights), weights, self._changes[1], self._newest)
         arguments = (mixing, residual, self._target, share, x)
@@ -59,7 +65,7 @@ class History:
         """The row that takes the change from the last point, or -1 if there is no last point."""
         return (self._stored - 1) % self._depth if self._has_point else -1
 
-    def _weights(self, residual: np.ndarray) -> np.ndarray:
+    def _weights(self, residual: np.ndarray, damping: float) -> np.ndarray:
         """Of the changes whose sum comes nearest to cancelling the residual, which is kept."""
         used, newest = min(self._stored, self._depth), self._newest
         products = np.empty((2, used))
@@ -72,5 +78,5 @@ class History:
         if self._has_point:
             self._gram[newest, :used] = self._gram[:used, newest] = row
         gram = self._gram[:used, :used]
-        ridge = np.diag(_RIDGE * np.diag(gram) + np.finfo(float).tiny)
+        ridge = np.diag((_RIDGE + damping) * np.diag(gram) + np.finfo(float).tiny)
         return -np.linalg.solve(gram + ridge, slopes)
