@@ -15,15 +15,15 @@ from parallel_moz.solvers.anderson import DEPTH
 
 START_UP_BYTES, START_UP_SECONDS = 110e6, 0.3
 #: One step costs LOCAL + TRANSFORM log2(points) seconds for each moment at each point.
-LOCAL, TRANSFORM = 9.5e-9, 0.2e-9
+LOCAL, TRANSFORM = 8e-9, 0.1e-9
 #: The same as TRANSFORM, on pencils. It includes the packing of their two transpositions.
-PENCIL_TRANSFORM = 0.84e-9
+PENCIL_TRANSFORM = 0.7e-9
 #: Bytes a second for each rank, and seconds for each message.
 BANDWIDTH, LATENCY = 0.5e9, 5e-6
 
 # The evaluations of a small molecule and of a protein, and the points of their grids.
-_SMALL, _PROTEIN = (33, 5e4), (65, 5e5)
-_FIRST_GUESS = 15  # its cost, in evaluations
+_SMALL, _PROTEIN = (30, 5e4), (60, 5e5)
+_FIRST_GUESS = 10  # its cost with that of the pockets, in evaluations
 _BAND = math.pi / 6  # a spectrum's size over a field's
 _WEIGHTED_FIELDS = {False: 2, True: 9}  # of the first bridge and of the learned one
 
