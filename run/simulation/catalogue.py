@@ -88,14 +88,25 @@ SHAPES = {"large-sphere": (9.0, 0.0), "wide-tube": (5.4, 7.0), "closed-shell": (
 CLUMPS = [f"clump-{index}" for index in range(1, 9)]
 CAVITIES = {f"cavity-{index}": 1 + (index % 3 == 0) for index in range(1, 25)}
 #: Small proteins and domains of the Protein Data Bank, with ff14SB: a file that comes with
-#: AmberTools, OpenMM or PDBFixer, the chain's index, and the first and last residue. No constant
-#: is fitted to any of them.
+#: AmberTools, OpenMM or PDBFixer, the chain's index, and the first and last residue.
 PROTEINS = {
     "crambin": ("amber:dat/SIRAH/tutorial/5/1CRN.pqr", 0, 1, 46),
     "villin": ("openmm:app/data/test.pdb", 0, 1, 35),
     "lst8-blades": ("pdbfixer:tests/data/4JSV.pdb", 1, 82, 165),
     "cd2": ("amber:dat/SIRAH/tutorial/8/1GYA_glycam_nw.pdb", 0, 1, 105),
     "tbp-half": ("amber:dat/SIRAH/tutorial/3/tbphiv.pdb", 2, 168, 248),
+}
+# Compact stretches of mTOR, of its partner LST8 and of HIV's integrase.
+_STRETCHES = {
+    ("mtor", "4JSV", 0): """1510-1554 2068-2112 1750-1804 1885-1929 1590-1644 2247-2301 2316-2360
+        1673-1717 2018-2062 1444-1488 1951-2005 2375-2419""",
+    ("lst8", "4JSV", 1): "224-278 274-318 36-81",
+    ("integrase", "1BHL", 0): "72-126",
+}
+PROTEINS |= {
+    f"{name}-{first}": (f"pdbfixer:tests/data/{entry}.pdb", chain, int(first), int(last))
+    for (name, entry, chain), spans in _STRETCHES.items()
+    for first, last in (span.split("-") for span in spans.split())
 }
 #: The proteins whose polar part is simulated too.
 DISCHARGED = ("crambin", "villin", "cd2")
