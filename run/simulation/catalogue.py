@@ -49,7 +49,7 @@ MOLECULES = {
 }
 #: Names in tleap's library of ions for TIP3P.
 IONS = _named("lithium:LI sodium:Na+ chloride:Cl- potassium:K+ fluoride:F bromide:BR")
-IONS |= _named("magnesium:MG calcium:CA")
+IONS |= _named("magnesium:MG calcium:CA zinc:ZN barium:BA")
 #: Two solutes, and the gap in Å that is opened between them from their best contact.
 PAIRS = {
     "sodium-chloride": ("sodium", "chloride", 0.0),
@@ -81,6 +81,10 @@ PEPTIDES = {
     ),
     "free-gag-pp2": ("NGLY ALA CGLY", [_PP2] * 3),
     "eaaak-helix": ("ACE GLU ALA ALA ALA LYS NME", [_HELIX] * 5),
+    "laamaalaav-helix": ("ACE LEU ALA ALA MET ALA ALA LEU ALA ALA VAL NME", [_HELIX] * 10),
+    "valagalv-pp2": ("ACE VAL ALA LEU ALA GLY ALA LEU VAL NME", [_PP2] * 8),
+    "gavaalasaga-helix": ("ACE GLY ALA VAL ALA ALA LEU ALA SER ALA GLY ALA NME", [_HELIX] * 11),
+    "afataia-strand": ("ACE ALA PHE ALA THR ALA ILE ALA NME", [_STRAND] * 7),
 }
 #: Carbon shapes with no charges: one large site, tubes (radius and length) and a shell.
 SHAPES = {"large-sphere": (9.0, 0.0), "wide-tube": (5.4, 7.0), "closed-shell": (0.0, 0.0)}
