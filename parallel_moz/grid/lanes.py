@@ -3,16 +3,16 @@
 from __future__ import annotations
 
 import ctypes
-from collections.abc import Callable, Sequence
-from concurrent.futures import ThreadPoolExecutor
+from collections.abc import Sequence
 
 import numpy as np
 
 from parallel_moz import native
 from parallel_moz.grid.band import Band
 from parallel_moz.grid.lane_tables import GROUP, deal_groups
-from parallel_moz.grid.layout import blocks, slab_batch, slab_rows, useful_threads
+from parallel_moz.grid.layout import slab_batch, slab_rows
 from parallel_moz.grid.line_plan import LinePlan, plan_line
+from parallel_moz.grid.two_halves import TwoHalves
 from parallel_moz.parallel.exchange import Exchange
 from parallel_moz.parallel.team import Team
 
@@ -40,7 +40,7 @@ class _Stack(ctypes.Structure):
     )
 
 
-class LaneTransform:
+class LaneTransform(TwoHalves):
     """Each plane's 2D transform, one all-to-all, and the lines along x. See `Transform`.
 
     FFTW spends much of its time moving values within a vector. Here the lanes of a vector hold
@@ -54,14 +54,11 @@ class LaneTransform:
     name = "builtin"
 
     def __init__(self, band: Band, dtype: np.dtype, threads: int, team: Team) -> None:
+        super().__init__(band, dtype, threads, team)
         (nx, ny, nz), spectral = band.shape, np.result_type(dtype, np.complex64)
-        cuts = blocks(nx, team.size)
-        self.real_slices: tuple[slice, ...] = (cuts[team.rank], slice(0, ny), slice(0, nz))
-        threads = useful_threads(threads, nx * ny * nz // team.size)
-        self._dtype, self._pool = dtype, ThreadPoolExecutor(threads) if threads > 1 else None
+        threads = self._threads
         tables = self._tables = deal_groups(band, team.size, team.rank, dtype)
         self.wavevectors, depth = tables.wavevectors, len(tables.columns)
-        self._planes = np.array([cut.stop - cut.start for cut in cuts], np.int64)
         most = self._most_planes = int(self._planes[0])
         self._batch = slab_batch(most)
 
@@ -82,25 +79,9 @@ class LaneTransform:
         )
         shares = {
             "lane_planes": [(part, threads) for part in range(threads)],
-            "lane_lines": [(part.start, part.stop) for part in blocks(taken[team.rank], threads)],
+            "lane_lines": self._ranges(taken[team.rank]),
         }
-        self._halves = {
-            forward: [self._share(name, shares[name], forward) for name in order]
-            for forward, order in ((True, shares), (False, reversed(shares)))
-        }
-
-    def _share(
-        self, kernel: str, shares: list[tuple[int, int]], forward: bool
-    ) -> Callable[..., object]:
-        """A kernel whose shares go to one thread each."""
-        stack, pool = ctypes.byref(self._stack), self._pool
-        parts = [
-            native.bind(kernel, self._dtype, stack, *share, scratch, forward)
-            for share, scratch in zip(shares, self._scratch, strict=True)
-        ]
-        if pool is None:
-            return parts[0]
-        return lambda *arguments: list(pool.map(lambda part: part(*arguments), parts))
+        self._bind(ctypes.byref(self._stack), shares, self._scratch)
 
     def _pipe(self, forward: bool, *ends: np.ndarray, scales: np.ndarray) -> None:
         (fill, drain), exchange = self._halves[forward], self._exchange
@@ -127,12 +108,3 @@ class LaneTransform:
             )
         if sizes:
             finish(-1)
-
-    def forward(self, fields: np.ndarray, spectra: np.ndarray, scales: np.ndarray) -> None:
-        self._pipe(True, fields, spectra, scales=scales)
-
-    def backward(self, spectra: np.ndarray, fields: np.ndarray, scales: np.ndarray) -> None:
-        self._pipe(False, spectra, fields, scales=scales)
-
-    def close(self) -> None:
-        pass

@@ -4,8 +4,6 @@ from __future__ import annotations
 
 import ctypes
 import weakref
-from collections.abc import Callable
-from concurrent.futures import ThreadPoolExecutor
 from types import SimpleNamespace
 
 import numpy as np
@@ -13,8 +11,8 @@ import numpy as np
 from parallel_moz import native
 from parallel_moz.grid.band import Band
 from parallel_moz.grid.fftw import plan_lines
-from parallel_moz.grid.layout import blocks, useful_threads
 from parallel_moz.grid.slab_tables import BATCH, TILE, deal_lines, odd_multiple
+from parallel_moz.grid.two_halves import TwoHalves
 from parallel_moz.grid.wisdom import remembered_plans
 from parallel_moz.parallel.exchange import Exchange
 from parallel_moz.parallel.team import Team
@@ -41,7 +39,7 @@ def _plan_both_ways(
         return [plan_lines(fftw, length, sign, arrays) for sign in (-1, 1)]
 
 
-class SlabTransform:
+class SlabTransform(TwoHalves):
     """Each plane's 2D transform, one all-to-all, and the lines along x. See `Transform`.
 
     Planes go straight into the boxes of the all-to-all, and lines come straight out of them, so
@@ -57,13 +55,10 @@ class SlabTransform:
     def __init__(
         self, band: Band, dtype: np.dtype, threads: int, team: Team, fftw: SimpleNamespace
     ) -> None:
-        (nx, ny, nz), spectral = band.shape, np.result_type(dtype, np.complex64)
-        cuts = blocks(nx, team.size)
-        self.real_slices: tuple[slice, ...] = (cuts[team.rank], slice(0, ny), slice(0, nz))
-        threads = useful_threads(threads, nx * ny * nz // team.size)
-        self._dtype, self._pool = dtype, ThreadPoolExecutor(threads) if threads > 1 else None
+        super().__init__(band, dtype, threads, team)
+        ny, spectral = band.shape[1], np.result_type(dtype, np.complex64)
+        threads, planes = self._threads, self._planes
         pitch = [odd_multiple(size, 4) for size in band.shape]
-        planes = np.array([cut.stop - cut.start for cut in cuts])
         tables = self._tables = deal_lines(band, pitch[1], planes, team.rank, dtype)
         self.wavevectors, width = tables.wavevectors, tables.width
 
@@ -87,22 +82,11 @@ class SlabTransform:
             *(planes[team.rank], tables.depth, width),
             *map(native.address, (tables.owners, tables.batches, tables.quads, tables.lines)),
         )
-        halves = {"planes": (planes[team.rank] + 1) // 2, "lines": len(tables.lines) // BATCH}
-        self._halves = {
-            forward: [self._share(f"slab_{name}", halves[name], forward) for name in order]
-            for forward, order in ((True, ("planes", "lines")), (False, ("lines", "planes")))
+        shares = {
+            "slab_planes": self._ranges((planes[team.rank] + 1) // 2),  # in pairs
+            "slab_lines": self._ranges(len(tables.lines) // BATCH),
         }
-
-    def _share(self, kernel: str, count: int, forward: bool) -> Callable[..., object]:
-        """A kernel over `count` pairs of planes or batches of lines, shared among the threads."""
-        slab, pool = ctypes.byref(self._slab), self._pool
-        parts = [
-            native.bind(kernel, self._dtype, slab, part.start, part.stop, scratch, forward)
-            for part, scratch in zip(blocks(count, len(self._scratch)), self._scratch, strict=True)
-        ]
-        if pool is None:
-            return parts[0]
-        return lambda *arguments: list(pool.map(lambda part: part(*arguments), parts))
+        self._bind(ctypes.byref(self._slab), shares, self._scratch)
 
     def _pipe(self, forward: bool, *ends: np.ndarray, scales: np.ndarray) -> None:
         (fill, drain), exchange = self._halves[forward], self._exchange
@@ -117,12 +101,3 @@ class SlabTransform:
             if index == len(sources) - 1 or not exchange.peers:
                 exchange.wait()
                 drain(exchange.in_addresses(), targets[index], factors)
-
-    def forward(self, fields: np.ndarray, spectra: np.ndarray, scales: np.ndarray) -> None:
-        self._pipe(True, fields, spectra, scales=scales)
-
-    def backward(self, spectra: np.ndarray, fields: np.ndarray, scales: np.ndarray) -> None:
-        self._pipe(False, spectra, fields, scales=scales)
-
-    def close(self) -> None:
-        pass
