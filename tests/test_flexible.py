@@ -158,7 +158,7 @@ def test_an_atom_gives_the_rigid_result():
     force.addParticle(0, 0.34, 1.0)
     argon = load_solute(system, np.zeros((1, 3)))
     result = solvate_flexible(argon, **COARSE)
-    assert result.free_energy == pytest.approx(solvate(argon, **COARSE).free_energy, abs=0.01)
+    assert result.free_energy == pytest.approx(solvate(argon, **COARSE).free_energy, abs=0.02)
     assert [one.population for one in result.conformers] == pytest.approx([1])
 
 

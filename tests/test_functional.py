@@ -1,5 +1,6 @@
 """Derivatives by finite differences, and limits in closed form."""
 
+from contextlib import nullcontext
 from dataclasses import replace
 
 import numpy as np
@@ -7,8 +8,8 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from parallel_moz import InputError, Settings, load_solvent
-from parallel_moz.core.calculation import build_functional
+from parallel_moz import InputError, Settings, load_solute, load_solvent
+from parallel_moz.core.calculation import Calculation, build_functional, grid_for, placement_for
 from parallel_moz.fields.field import CORE
 from parallel_moz.functional.axial_rule import axial_rule
 from parallel_moz.functional.bridge import Bridge
@@ -19,6 +20,9 @@ from parallel_moz.functional.ideal import ArrayIdeal, CompiledIdeal
 from parallel_moz.functional.learned import LearnedBridge
 from parallel_moz.grid.grid import Grid
 from parallel_moz.moments.harmonic_basis import HarmonicBasis
+from parallel_moz.operators.grid_kernel import GridKernel
+from parallel_moz.operators.radial_kernel import RadialKernel, axial_average
+from parallel_moz.parallel.team import Team
 from parallel_moz.solvers.driver import minimise
 from parallel_moz.solvers.monitor import Monitor
 
@@ -212,6 +216,35 @@ def test_whole_functional_derivatives(grid, water):
     assert grid.inner(residual, change) == pytest.approx((above - below) / (2 * STEP), rel=1e-5)
     functional.add_coupling(change, direction)
     assert abs(direction - (upper - lower) / (2 * STEP)).max() < 1e-4 * abs(direction).max()
+
+
+@given(st.integers(0, 10**6), st.lists(st.integers(0, 4), min_size=1, max_size=4))
+def test_a_kernel_into_other_fields_against_dense_matrices(grid, seed, degrees):
+    random, inner, outer = np.random.default_rng(seed), (0, 1, 2), tuple(degrees)
+    size = 9 + sum(2 * degree + 1 for degree in outer)
+    values = axial_average(inner + outer, random.normal(size=(6, size, size)))[:, 9:, :9]
+    kernel = RadialKernel(inner, np.arange(6.0), values, values[0], outer)
+    source, other = (grid.forward(noise(grid, seed + n, 1.0, n)) for n in (9, size - 9))
+    image = GridKernel(kernel, grid).apply(source)
+    assert image == pytest.approx(np.einsum("kij,jk->ik", kernel.dense(grid.wavevectors), source))
+    back = GridKernel(kernel.adjoint(), grid).apply(other)
+    assert grid.inner(back, source) == pytest.approx(grid.inner(other, image))
+
+
+def test_the_local_preconditioner_finds_the_same_minimum_in_fewer_steps(water):
+    solute, settings, ends = load_solute("example:peptide"), Settings(buffer=5.0), []
+    placement = placement_for(solute, settings)
+    with grid_for(placement, settings, Team()) as grid:
+        calculation = Calculation(grid, solute, water, placement, settings)
+        calculation.solve("uncharged")
+        calculation.charge()
+        for context in (nullcontext({}), calculation.functional.following()):
+            monitor = Monitor(calculation.functional, "charged", 3e-4, 300)
+            with context as pace:
+                energy = minimise(monitor, calculation.reaction.copy(), **pace)
+            ends.append((energy, monitor.evaluations))
+    assert ends[1][0] == pytest.approx(ends[0][0], abs=0.02)
+    assert ends[1][1] < ends[0][1]
 
 
 @pytest.mark.parametrize("solver", ["anderson", "newton"])

@@ -41,7 +41,8 @@ def entry(path, residues):
 
 @pytest.mark.parametrize("salt", [0.0, 0.5])
 def test_a_site_has_the_energies_that_whole_solves_with_the_probe_give(salt):
-    result = solvate("example:water", salt=salt, tol=1e-4, **QUICK)
+    quick = {"buffer": QUICK["buffer"]}
+    result = solvate("example:water", salt=salt, tol=1e-4, **quick)
     (site,) = hydration_sites(result, count=1)
     radius, nothing = probe_radius(result.solvent), Solute([[0, 0, 0]], [0], [0], [0])
 
@@ -50,7 +51,7 @@ def test_a_site_has_the_energies_that_whole_solves_with_the_probe_give(salt):
             ratio = radius / np.linalg.norm(points - centre, axis=-1)
             return result.solvent.kt * temperature / 298.15 * ratio**12
 
-        keywords = {"salt": salt, "temperature": temperature, "split": False, **QUICK}
+        keywords = {"salt": salt, "temperature": temperature, "split": False, **quick}
         emptied = solvate(solute, potential=probe, **keywords).free_energy
         return emptied - (solute is not nothing and solvate(solute, **keywords).free_energy)
 
@@ -70,7 +71,7 @@ def test_far_from_the_solute_water_is_as_in_the_bulk():
 
 
 @pytest.mark.parametrize(
-    ("name", "error", "share"), [("uracil", 0.5, 0.15), ("cavity-16", 2.2, 0.35)]
+    ("name", "error", "share"), [("uracil", 0.5, 0.15), ("cavity-16", 1.2, 0.3)]
 )
 def test_sites_agree_with_the_simulated_work_of_emptying_them(name, error, share):
     """The model holds water too weakly where it is tightest, as in this closed cavity."""

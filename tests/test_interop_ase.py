@@ -33,7 +33,7 @@ class Springs(host.Calculator):
 
 
 def test_it_gives_the_result_of_solvate_in_electronvolts(ethanol):
-    atoms, settings = atoms_of(ethanol), QUICK | {"align": False}
+    atoms, settings = atoms_of(ethanol), QUICK | {"align": False, "order": 3}
     atoms.calc = SolvationCalculator(ethanol, **settings)
     result = solvate(ethanol, forces=True, split=False, **settings)
     assert atoms.get_potential_energy() * ELECTRONVOLT == pytest.approx(result.free_energy, 1e-4)

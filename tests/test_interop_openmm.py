@@ -49,7 +49,7 @@ def test_the_correction_turns_generalised_born_into_the_solvent():
 
 
 def test_dynamics_conserves_energy():
-    context = solvated("ethanol", {"constraints": app.HBonds}, tol=1e-4)
+    context = solvated("ethanol", {"constraints": app.HBonds}, tol=1e-4, order=3)
     context.setVelocitiesToTemperature(300, 1)
     totals, shares = [], []
     for _ in range(12):

@@ -1,22 +1,21 @@
 """The learned bridge: its form, its symmetry and its exact limits."""
 
-import re
-
 import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy.spatial.transform import Rotation
-from support import ROOT
 
 from parallel_moz import InputError, Settings, Solute, load_solute, load_solvent, solvate
 from parallel_moz.core.calculation import build_functional
 from parallel_moz.core.planning import plan_solvation
 from parallel_moz.functional import invariants
 from parallel_moz.functional.excess import Excess
-from parallel_moz.functional.learned import BALL_VOLUME, CROWDING, GUARD, LearnedBridge
+from parallel_moz.functional.filters import shells
+from parallel_moz.functional.learned import CROWDING, GUARD, LearnedBridge
 from parallel_moz.grid.grid import Grid
 from parallel_moz.moments.harmonics import rotation_matrix
+from parallel_moz.operators.radial_kernel import couplings
 
 NOTHING = Solute(np.zeros((1, 3)), [0.0], [0.0], [0.0])
 
@@ -27,32 +26,43 @@ def value_of(grid, water, excess):
 
 @given(st.integers(0, 10**6), st.sampled_from([np.float32, np.float64]))
 def test_waves_along_z_against_smoothing_and_summing_by_hand(water, seed, dtype):
-    random, k = np.random.default_rng(seed), 2 * np.pi / 8
-    coefficients = random.normal(size=len(invariants.monomials()))
-    heights, phases = random.uniform(0.3, 1.8, 6), random.uniform(0, 6, 6)
-    with Grid((3, 3, 25), (0.9, 0.9, 8.0), dtype=dtype) as grid:
-        z, excess = grid.axes()[2].ravel(), grid.field(16)
+    random, k = np.random.default_rng(seed), 0.8
+    coefficients = random.normal(0, 0.5, invariants.SIZE)
+    network = invariants.Network.of(coefficients)
+    heights, phases = random.uniform(0.3, 1.8, 16), random.uniform(0, 6, 16)
+    with Grid((3, 3, 25), (0.9, 0.9, 2 * np.pi / k), dtype=dtype) as grid:
+        z = grid.axes()[2].ravel()
 
-        def wave(index, width, derivatives=0):
-            turned = phases[index] + derivatives * np.pi / 2
-            smooth = np.exp(-((k * width) ** 2) / 2) * (-k * width) ** derivatives
-            return heights[index] * smooth * np.cos(k * z + turned)
+        def wave(moment, quarters=0):
+            return heights[moment] * np.cos(k * z + phases[moment] + quarters * np.pi / 2)
 
-        for index, moment in enumerate((0, 2, 6, 12, 1, 3)):  # m = 0 of each degree, then y and x
-            excess[moment] = water.density * wave(index, 0.0)
+        excess = grid.field(16) + water.density * np.array([[[wave(n)]] for n in range(16)])
         value = value_of(grid, water.with_constants(learned=tuple(coefficients)), excess)
+
+    def learned(degree, m, weights):
+        """A wave along z keeps its m, and turns by a quarter for each degree that it gains."""
+        total = 0
+        for (source, order), own in zip(invariants.COUPLINGS[degree], weights, strict=True):
+            if abs(m) <= source:
+                size = couplings(source, degree)[order][abs(m)] * shells(order)[40] @ own
+                total += size * wave(source**2 + source + m, degree - source)
+        return total
+
     s = k * invariants.BALL_RADIUS
-    ball = 3 * (np.sin(s) - s * np.cos(s)) / s**3 * wave(0, invariants.BALL_BLUR)
-    x, count = wave(0, water.constants.width), water.density * BALL_VOLUME * (1 + ball)
-    raw = [ball, x, wave(0, invariants.SHELL_WIDTH)]
-    raw += [wave(l, width, l) for l, width in enumerate(invariants.CHARGE_WIDTHS, 1)]
-    raw.append(sum(wave(index, invariants.POLARISATION_WIDTH) ** 2 for index in (1, 4, 5)))
+    widths = np.array([invariants.BALL_BLUR, water.constants.width, invariants.SHELL_WIDTH])
+    raw = [share * wave(0) for share in np.exp(-((k * widths) ** 2) / 2)]
+    raw[0] *= 3 * (np.sin(s) - s * np.cos(s)) / s**3
+    x, count = raw[1], water.density * invariants.BALL_VOLUME * (1 + raw[0])
+    raw += [learned(0, 0, weights) for weights in network.filters[:-1]]
+    raw.append(sum(learned(1, m, network.filters[-1]) ** 2 for m in (-1, 0, 1)))
     raw += [np.maximum(count - onset, 0) ** 3 for onset in invariants.ONSETS]
-    bounded = np.array(raw) / np.hypot(1, np.array(raw) / invariants.LIMITS[:, None])
-    terms = np.array([bounded[list(one)].prod(axis=0) for one in invariants.monomials()])
+    bounded = 3 * np.array(raw) / np.hypot(np.array(raw), invariants.LIMITS[:, None])
+    openings = (network.offsets + network.gates @ bounded, network.offsets)
+    gates = np.sin(np.arctan(openings[0])) - np.sin(np.arctan(openings[1]))
+    forms = network.curvatures * (network.axes @ bounded[:7]) ** 2 + network.slopes @ bounded[7:]
     fixed = 8 * (1 + x) ** 2 * np.minimum(x, 0) ** 4 + CROWDING * np.maximum(count - 1, 0) ** 3
-    fixed += GUARD * np.maximum(raw[2], 0) ** 3 * raw[6]
-    density = water.hnc_pressure * x**3 + water.density * (fixed + coefficients @ terms)
+    fixed += GUARD * np.maximum(raw[2], 0) ** 3 * raw[7]
+    density = water.hnc_pressure * x**3 + water.density * (fixed + (gates * forms).sum(axis=0))
     allowed = 1e-4 if dtype is np.float32 else 1e-10
     assert value == pytest.approx(
         grid.volume * density.mean(), abs=allowed * abs(density).max() * grid.volume
@@ -170,9 +180,3 @@ def test_only_a_bare_ion_in_a_small_box_gets_a_finer_grid():
 def test_a_wrong_number_of_coefficients_is_refused(water):
     with pytest.raises(InputError, match="coefficients, not 2"):
         solvate("example:methane", water.with_constants(learned=(1.0, 2.0)))
-
-
-def test_the_kernel_is_compiled_for_these_monomials():
-    header = (ROOT / "parallel_moz" / "native" / "monomials.h").read_text()
-    compiled = "".join(re.findall(r'"([\d ]+)"', header)).split()
-    assert compiled == ["".join(map(str, one)) for one in sorted(invariants.monomials())]

@@ -60,6 +60,16 @@ def test_a_moved_solute_gives_what_a_fresh_solve_does(ethanol, solvent, extra):
     assert live.grids == 1
 
 
+def test_a_solute_that_loses_its_charges_does_not_start_from_their_field(ethanol):
+    bare = replace(ethanol, charges=0 * ethanol.charges)
+    live, fresh = LiveCalculation(ethanol), LiveCalculation(bare)
+    live.update(forces=False)
+    step = live.update(charges=bare.charges, forces=False)
+    assert step.free_energy == pytest.approx(fresh.update(forces=False).free_energy, abs=0.01)
+    assert step.evaluations < 2 * fresh.evaluations
+    assert live.calculation.history[0].residual < 0.5
+
+
 def test_the_forces_are_exact_in_a_frame_that_has_turned(ethanol):
     live = LiveCalculation(ethanol, **TIGHT)
     positions = Rotation.random(random_state=2).apply(ethanol.positions + noise((9, 3), 0.05)) + 7

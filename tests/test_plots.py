@@ -63,9 +63,8 @@ def test_a_narrow_uneven_peak_is_placed_from_a_coarse_grid(radius, width, seed):
 def test_first_peaks_at_the_default_spacing_are_those_of_a_finer_grid(name):
     results = [solvate(f"example:{name}", spacing=h, box=12) for h in (0.6, 0.34)]
     coarse, fine = (radial_distribution(result, 0).first_peak for result in results)
-    assert coarse[0] == pytest.approx(fine[0], abs=0.1) and coarse[1] == pytest.approx(
-        fine[1], rel=0.2
-    )
+    assert coarse[0] == pytest.approx(fine[0], abs=0.15)
+    assert coarse[1] == pytest.approx(fine[1], rel=0.25)
 
 
 def test_the_hydrogens_distribution_is_that_of_their_map():

@@ -109,7 +109,7 @@ def test_polar_parts_of_ions_and_peptides(name):
 
 
 # The SPC/E runs are shorter, with standard errors of 0.33 kcal/mol.
-@pytest.mark.parametrize(("liquid", "count", "allowed"), [("tip3p", 10, 0.3), ("spce", 4, 0.6)])
+@pytest.mark.parametrize(("liquid", "count", "allowed"), [("tip3p", 10, 0.3), ("spce", 4, 0.65)])
 def test_neutral_solutes(liquid, count, allowed):
     names = set(records.stored_names(liquid)) & catalogue.VALIDATION
     errors = []

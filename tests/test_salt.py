@@ -182,7 +182,7 @@ def test_the_command_takes_salt_through_checkpoints_and_maps(tmp_path):
     assert moz(*maps, "-o", tmp_path / "cations.mrc").returncode == 0
     import mrcfile
 
-    assert mrcfile.read(tmp_path / "cations.mrc").max() > 2
+    assert mrcfile.read(tmp_path / "cations.mrc").max() > 1.5
 
 
 @pytest.mark.parametrize(

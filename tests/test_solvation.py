@@ -36,15 +36,15 @@ def test_rigid_motion_changes_nothing(ethanol, alcohol):
     assert solvate(moved, align=False).free_energy == pytest.approx(alcohol.free_energy, abs=0.1)
 
 
-def test_solvers_agree(ethanol, alcohol):
-    result = solvate(ethanol, solver="newton")
+def test_solvers_agree(ethanol):
+    result, alcohol = (solvate(ethanol, solver=one, tol=3e-4) for one in ("newton", "auto"))
     assert {step.solver for step in result.history} == {"newton"}
     assert result.free_energy == pytest.approx(alcohol.free_energy, abs=1e-3)
 
 
 def test_default_solver_falls_back_by_itself(ethanol, monkeypatch):
     expected = solvate(ethanol, **QUICK).free_energy
-    monkeypatch.setattr("parallel_moz.core.calculation.MIXING", 1e4)
+    monkeypatch.setattr("parallel_moz.functional.preconditioners.LocalPreconditioner.mixing", 1e4)
     result = solvate(ethanol, **QUICK)
     assert [result.history[0].solver, result.history[-1].solver] == ["anderson", "newton"]
     assert result.free_energy == pytest.approx(expected, abs=1e-3)

@@ -53,7 +53,7 @@ def test_a_dry_start_ends_wet_and_a_wet_start_ends_dry_where_that_is_lower():
 
     # A push on the inside leaves the empty shell's free energy alone, and raises the full one's.
     grid, distances = calculation.grid, np.linalg.norm(calculation.field.scene.points(), axis=-1)
-    push = grid.forward(1.6 * np.exp(-((distances / RADIUS) ** 8)))
+    push = grid.forward(2.0 * np.exp(-((distances / RADIUS) ** 8)))
     calculation.field.values[0] -= grid.backward(push) * (distances < RADIUS)
     calculation.reaction[0] += push
     loose = 0.03  # a long solve would order the cluster in so round a cavity

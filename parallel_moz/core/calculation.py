@@ -25,7 +25,6 @@ from parallel_moz.functional.ideal import make_ideal
 from parallel_moz.functional.ionic import IonicFunctional, ion_cap
 from parallel_moz.functional.learned import LearnedBridge
 from parallel_moz.functional.posed_ideal import PosedIdeal
-from parallel_moz.functional.preconditioners import SurfacePreconditioner
 from parallel_moz.functional.term import Term
 from parallel_moz.grid.grid import Grid
 from parallel_moz.parallel.team import Team
@@ -33,7 +32,6 @@ from parallel_moz.solute.model import Solute
 from parallel_moz.solute.placement import Placement, place, place_periodic
 from parallel_moz.solvent.model import Solvent, Species
 from parallel_moz.solvent.orientationless import rough_solvent
-from parallel_moz.solvers.anderson import MIXING
 from parallel_moz.solvers.driver import minimise
 from parallel_moz.solvers.monitor import Monitor, Step
 from parallel_moz.support.errors import ConvergenceError
@@ -44,10 +42,6 @@ _SCREENED_SPLITTING, _SHARPLY_SCREENED = 0.75, 0.9
 _MULTIPLIER_STEPS = 25
 _ROUGH_TOLERANCE, _ROUGH_STEPS = 1e-2, 400
 _WELL_WIDTH = 0.5  # Å
-# More have crevices, where the longer steps of `SurfacePreconditioner` set off slow slides.
-_MOST_BARE_ATOMS = 100
-# More, with their charges, have so many tight sites that a full step would overfill one.
-_MOST_BRISK_ATOMS, _CAUTIOUS = 500, {"mixing": 0.16, "damping": 0.3}
 _DRY = 0.95  # the share of its molecules that a box has lost when it counts as dry
 # A periodic solute leaves room for solvent where it repels it by less than this, in kT. Room for
 # only a few molecules is a cavity in a crystal, which may rightly be empty.
@@ -92,13 +86,22 @@ def placement_for(solute: Solute, settings: Settings) -> Placement:
     return place(solute, settings.spacing, settings.buffer, settings.box, settings.align)
 
 
-def grid_for(placement: Placement, settings: Settings, team: Team) -> Grid:
-    """The distributed grid of a placement."""
+def band_of(solvent: Solvent, settings: Settings) -> float:
+    """The wavenumber (1/Å) at which the kernel and the bridge end."""
+    return (settings.bridge and solvent.constants.band) or math.inf
+
+
+def grid_for(
+    placement: Placement, settings: Settings, team: Team, solvent: Solvent | None = None
+) -> Grid:
+    """The distributed grid of a placement. It omits the waves that a given `solvent` ignores."""
+    band = max(band_of(solvent, settings), 8 * (settings.ewald or 0)) if solvent else math.inf
     return Grid(
         placement.shape,
         placement.lengths,
         comm=team,
         dtype=np.float32 if settings.precision == "single" else np.float64,
+        band=band,
         backend=settings.backend,
         threads=settings.threads,
     )
@@ -134,7 +137,7 @@ def build_functional(
         else make_ideal(one, closure, settings.quadrature, grid.threads)
         for index, (one, closure) in enumerate(zip(solvent.species, closures, strict=True))
     ]
-    terms: list[Term] = [Excess(grid, solvent), *extra_terms]
+    terms: list[Term] = [Excess(grid, solvent, band_of(solvent, settings)), *extra_terms]
     if settings.bridge and solvent.bridge:
         terms.append((LearnedBridge if solvent.constants.learned else Bridge)(grid, solvent))
     if source and source.atmosphere:
@@ -276,7 +279,7 @@ class Calculation:
         # The start cancels the solute's attraction. With crevices that began overfull, a protein
         # would take ten times the steps.
         wells = self.grid.forward(np.maximum(self.field.values[0], 0))
-        self.reaction[0] = -wells * np.exp(-((_WELL_WIDTH * self.grid.wavenumbers) ** 2) / 2)
+        self.reaction[0] = -wells * self.grid.gaussian(_WELL_WIDTH)
         functional = build_functional(self.grid, liquid, self.field.values[:1], self.settings)
         tolerance = max(_ROUGH_TOLERANCE, self.settings.tol)
         with suppress(ConvergenceError):  # it is still a guess
@@ -294,27 +297,11 @@ class Calculation:
 
         monitor = Monitor(self.functional, stage, tolerance, self.settings.max_evaluations, observe)
         remedy = partial(self.remedy, self) if self.remedy else None
-        self.functional.at_surface = surface = self._surface_preconditioner()
-        pace = {"mixing": surface.mixing if surface else MIXING}
-        is_large = len(self.field.solute) > _MOST_BRISK_ATOMS
-        if is_large and self.field.coulomb and self.solvent.constants.learned:
-            pace = _CAUTIOUS
-        try:
+        with self.functional.following() as pace:
             energy = minimise(monitor, self.reaction, self.settings.solver, remedy, **pace)
-        finally:
-            self.functional.at_surface = None
         self.history += monitor.history
         self.evaluations += monitor.evaluations
         return energy
-
-    def _surface_preconditioner(self) -> SurfacePreconditioner | None:
-        """One for water with its learned bridge, about a small solute that has only cores."""
-        bridge = self.functional.terms[-1]
-        is_bare = not (self.field.coulomb or self.extra or self.extensions.names)
-        is_plain = len(self.solvent.species) == 1 and len(self.field.solute) <= _MOST_BARE_ATOMS
-        if is_bare and is_plain and isinstance(bridge, LearnedBridge):
-            return SurfacePreconditioner(self.solvent, bridge)
-        return None
 
     def _fix_number(
         self, constraint: NumberConstraint, stage: str, tolerance: float, energy: float

@@ -22,10 +22,10 @@ PENCIL_TRANSFORM = 0.7e-9
 BANDWIDTH, LATENCY = 0.5e9, 5e-6
 
 # The evaluations of a small molecule and of a protein, and the points of their grids.
-_SMALL, _PROTEIN = (30, 5e4), (60, 5e5)
+_SMALL, _PROTEIN = (26, 5e4), (44, 5e5)
 _FIRST_GUESS = 10  # its cost with that of the pockets, in evaluations
-_BAND = math.pi / 6  # a spectrum's size over a field's
-_WEIGHTED_FIELDS = {False: 2, True: 9}  # of the first bridge and of the learned one
+_WEIGHTED_FIELDS = {False: 2, True: 10}  # of the first bridge and of the learned one
+_PRECONDITIONER = (9, 2, 2, 1)  # the stacks that it transforms, with the learned bridge
 
 
 @dataclass(frozen=True)
@@ -59,39 +59,49 @@ def traffic(
     is_learned: bool = False,
     width: int = 4,
     planes: int = 16,
+    reach: float = 1.0,
 ) -> tuple[float, int]:
-    """The bytes and messages that a rank sends in one evaluation, given its bytes of one moment.
+    """The bytes and messages that a rank sends in one step, given its bytes of one moment.
 
-    `width` is the bytes of one number, and `planes` the thickness of a slab. Messages to ranks on
-    the same node are included.
+    `width` is the bytes of one number, and `planes` the thickness of a slab. The band ends at this
+    share, the `reach`, of the grid's highest wavenumber. Messages within a node are included.
     """
-    stacks = (moments, _WEIGHTED_FIELDS[is_learned])  # each is transformed there and back
+    stacks = 2 * (moments, _WEIGHTED_FIELDS[is_learned]) + _PRECONDITIONER * is_learned
     leaving = sum(1 - 1 / ranks for ranks in process_grid)
     if process_grid[1] == 1:  # slabs send only the lines that cross the band
-        leaving, batch = leaving * math.pi / 4, slab_batch(planes)
+        leaving, batch = leaving * math.pi / 4 * reach**2, slab_batch(planes)
     else:
         batch = pencil_batch(local_bytes / width)
-    rounds = 2 * sum(math.ceil(stack / batch) for stack in stacks)
-    return 2 * sum(stacks) * local_bytes * leaving, rounds * (sum(process_grid) - 2)
+    rounds = sum(math.ceil(stack / batch) for stack in stacks)
+    return sum(stacks) * local_bytes * leaving, rounds * (sum(process_grid) - 2)
 
 
 def estimate(
-    shape: Shape, moments: int, ranks: int, settings: Settings, is_learned: bool = False
+    shape: Shape,
+    moments: int,
+    ranks: int,
+    settings: Settings,
+    is_learned: bool = False,
+    reach: float = 1.0,
 ) -> Cost:
-    """The cost of `solvate` on this grid, in a solvent with or without the learned bridge."""
+    """The cost of `solvate` on this grid, in a solvent with or without the learned bridge.
+
+    `reach` is as in `traffic`.
+    """
     rows, columns = process_grid = choose_process_grid(shape, ranks)
     width = 4 if settings.precision == "single" else 8
     planes = math.ceil(shape[0] / rows)
     local = planes * math.ceil(shape[1] / columns) * shape[2]
-    # Where k_z is split, the ranks with small k_z hold more of the band.
-    band = _BAND * (3 - 1 / columns**2) / 2
+    # A spectrum's size over a field's. Where k_z is split, the rank with the least holds the most.
+    held = min(1 / columns, reach)
+    band = math.pi / 4 * columns * held * (reach**2 - held**2 / 3)
     fields, spectra = 2, 6 + DEPTH
     if settings.solver == "newton":
         fields, spectra = 3, 10
     if settings.thermo:
         fields, spectra = fields + 3, spectra + 3
     # The bridge's fields, the wavevectors and the transform's buffers.
-    small_arrays = (24 + 20 * is_learned) * width + 16 * band
+    small_arrays = (24 + 16 * is_learned) * width + 16 * band
     memory = local * (width * moments * (fields + band * (spectra + 0.5)) + small_arrays)
 
     points = math.prod(shape)
@@ -102,7 +112,7 @@ def estimate(
         * width
         / 4
     )
-    sent, messages = traffic(local * width, moments, process_grid, is_learned, width, planes)
+    sent, messages = traffic(local * width, moments, process_grid, is_learned, width, planes, reach)
     step = computing + sent / BANDWIDTH + messages * LATENCY
     seconds = START_UP_SECONDS + typical_evaluations(points, settings.split) * step
     return Cost(process_grid, START_UP_BYTES + memory, seconds)

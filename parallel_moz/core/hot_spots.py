@@ -64,7 +64,7 @@ def relax_hot_spots(calculation: Calculation) -> None:
     del spectrum
     density = grid.backward(functional.excess[0]) / calculation.solvent.density + 1
     heat = grid.forward(np.einsum("m...,m...", residual, residual) * density.clip(0, 1))
-    heat *= np.exp(-((_WIDTH * grid.wavenumbers) ** 2) / 2)
+    heat *= grid.gaussian(_WIDTH)
     cuts = [Cut(grid, shape, place) for place in _worst_places(grid, grid.backward(heat))]
     residuals = [cut.take(residual) for cut in cuts]
     del residual

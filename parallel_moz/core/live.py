@@ -207,7 +207,7 @@ class LiveCalculation:
 
     def _solve(self, tolerance: float, forces: bool) -> tuple[float, int]:
         if self._calculation is None:
-            grid = grid_for(self.placement, self.settings, self.team)
+            grid = grid_for(self.placement, self.settings, self.team, self.solvent)
             inputs = (self.solute, self.solvent, self.placement, self.settings)
             self._calculation = MovingCalculation(grid, *inputs, self._potential, self._extensions)
             self.grids += 1

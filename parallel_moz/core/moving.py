@@ -10,6 +10,7 @@ from parallel_moz.functional.ionic import IonicFunctional
 from parallel_moz.functional.posed_ideal import PosedIdeal
 from parallel_moz.solute.model import Solute
 from parallel_moz.solute.placement import Placement
+from parallel_moz.solvers.anderson import MIXING
 from parallel_moz.solvers.monitor import Monitor
 from parallel_moz.solvers.recycling import RecycledMixing
 
@@ -50,8 +51,9 @@ class MovingCalculation(Calculation):
 
     def start_from(self, state: np.ndarray | None) -> None:
         """Set γ from the `state` of another solute, with a guess for the change of the charges."""
-        if state is None:
-            self.reaction[...] = 0
+        # With no charges left there is nothing to screen with, and the old answer would stay.
+        if state is None or (not self.field.coulomb and self.grid.team.max(state[-2:].any())):
+            self.reaction[...], self.is_near = 0, False
             self.screen(self.sources())
         else:
             self.reaction[...] = state[:-2]
@@ -66,11 +68,13 @@ class MovingCalculation(Calculation):
         if self.is_near and self.settings.solver != "newton":
             self._mixing = self._mixing or RecycledMixing(self.functional)
             monitor = Monitor(self.functional, stage, tolerance, self.settings.max_evaluations)
-            is_solved = self._mixing.solve(monitor, self.reaction)
+            with self.functional.following() as pace:
+                mixing = pace.get("mixing", MIXING)
+                is_solved = self._mixing.solve(monitor, self.reaction, mixing)
+                if is_solved and monitor.evaluations > 1:  # or else a repeated step would creep on
+                    self._ahead = self._mixing.step_on(self.reaction, mixing)
             self.history += monitor.history
             self.evaluations += monitor.evaluations
-            if is_solved and monitor.evaluations > 1:  # or else a repeated step would creep on
-                self._ahead = self._mixing.step_on(self.reaction)
             if is_solved:
                 return monitor.history[-1].energy
         self._mixing = None  # the other solvers need its memory

@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from parallel_moz.core.calculation import placement_for
+from parallel_moz.core.calculation import band_of, placement_for
 from parallel_moz.core.cost import Cost, estimate
 from parallel_moz.core.settings import Settings
 from parallel_moz.core.solvent_choice import resolve_solvent, settings_for
@@ -90,7 +90,8 @@ def plan_solvation(
         spacing = spacing_for_ions(atoms, options.spacing, float(placement.lengths.prod()))
         if spacing < options.spacing:
             placement = placement_for(atoms, replace(options, spacing=spacing))
-    cost = estimate(placement.shape, solvent.size, ranks, options, is_learned)
+    reach = min(1.0, band_of(solvent, options) * float(placement.spacing.max()) / math.pi)
+    cost = estimate(placement.shape, solvent.size, ranks, options, is_learned, reach)
     # Sites away from a molecule's centre take two more fields for each way of placing them.
     posed = (one for one in solvent.species if not one.molecule.is_centred)
     fields = sum(2 * len(poses_of(one, options.quadrature).arms) for one in posed)

@@ -111,7 +111,7 @@ def rebuilt(result: Result) -> Iterator[Rebuilt]:
     settings, solvent = _settings_of(result), result.solvent
     if result.run.get("extensions"):
         raise NotRebuiltError
-    with grid_for(result.placement, settings, result.team) as grid:
+    with grid_for(result.placement, settings, result.team, result.solvent) as grid:
         calculation = Calculation(grid, result.solute, solvent, result.placement, settings)
         if calculation.field.is_polar:
             calculation.charge()

@@ -54,11 +54,6 @@ class Pocket:
         )
 
 
-def _blurred(grid: Grid, mask: np.ndarray, width: float) -> np.ndarray:
-    """The spectrum of some nodes under a Gaussian. Collective."""
-    return grid.forward(mask) * np.exp(-((width * grid.wavenumbers) ** 2) / 2).astype(grid.dtype)
-
-
 def _enclosed(is_open: np.ndarray, is_roomy: np.ndarray, spacing: np.ndarray) -> list[Pocket]:
     """The bodies of open space that no roomy path joins to the faces of the box."""
     bodies = label(is_roomy)
@@ -79,7 +74,7 @@ def find_pockets(calculation: Calculation) -> list[Pocket]:
     """The buried pockets that have room for several molecules. Collective."""
     grid, team = calculation.grid, calculation.grid.team
     is_open = calculation.field.values[0] > _OPEN
-    is_roomy = is_open & (grid.backward(_blurred(grid, is_open, _WIDTH)) > _ROOMY)
+    is_roomy = is_open & (grid.backward(grid.forward(is_open) * grid.gaussian(_WIDTH)) > _ROOMY)
     solid, tight = grid.integrate(np.array([~is_open, is_open & ~is_roomy]))
     if tight < _LEAST_VOLUME and solid < _LEAST_WALL:
         return []
@@ -99,7 +94,7 @@ def _dried(window: Window, inside: np.ndarray) -> float:
 def _wetted(window: Window, inside: np.ndarray, filling: float) -> float:
     """Raise the density from this share of the bulk's, under an attraction that is then let go."""
     grid = window.grid
-    spectrum = _blurred(grid, grown(inside), 0.7 * float(grid.spacing.max()))
+    spectrum = grid.forward(grown(inside)) * grid.gaussian(0.7 * float(grid.spacing.max()))
     shape = grid.backward(spectrum)
     # γ makes up for each change of the attraction, or else the density would jump with it.
     window.reaction[0] += math.log(_FULL / max(filling, 1e-6)) * spectrum

@@ -187,7 +187,7 @@ class Window:
         lengths = whole.spacing * (x, y, z)
         box = Placement((x, y, z), lengths, np.zeros(3), np.eye(3), periodic=True)
         settings = replace(calculation.settings, ensemble="grand", molecules=None, threads=1)
-        self.grid = grid_for(box, settings, Team())
+        self.grid = grid_for(box, settings, Team(), self.solvent)
         nothing = Solute(np.zeros((1, 3)), *np.zeros((3, 1)))
         empty = Calculation(self.grid, nothing, self.solvent, box, settings)
         self._functional, self._posed = empty.functional, list(empty.field.off_centre.values())
@@ -239,7 +239,8 @@ class Window:
         self._functional.field[self.solvent.numbers] = self._numbers - energy
         monitor = Monitor(self._functional, "local", tolerance, _EVALUATIONS)
         try:
-            return minimise(monitor, self.reaction) - self._rest
+            with self._functional.following() as pace:
+                return minimise(monitor, self.reaction, **pace) - self._rest
         finally:
             self.evaluations += monitor.evaluations
 

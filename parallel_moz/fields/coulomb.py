@@ -37,7 +37,7 @@ _LEAST_DISTANCE = 0.9  # Å: nearer than this to a charge, the multipole expansi
 
 def default_splitting(grid: Grid) -> float:
     """The largest α (1/Å) whose smooth part the grid resolves, up to 0.55."""
-    return min(0.55, grid.band / 8)
+    return min(0.55, grid.band / 7, np.pi / grid.spacing.max() * (1 - 1e-9) / 8)
 
 
 def periodic_green(grid: Grid, splitting: float = math.inf) -> np.ndarray:

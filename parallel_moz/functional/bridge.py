@@ -19,7 +19,7 @@ from __future__ import annotations
 import numpy as np
 
 from parallel_moz import native
-from parallel_moz.functional.weighted import Weight, WeightedTerm
+from parallel_moz.functional.weighted import ListedWeights, Weight, WeightedTerm
 from parallel_moz.grid.grid import Grid
 from parallel_moz.moments.harmonics import moment_indices, odd_factorial, solid_harmonics
 from parallel_moz.solvent.model import Solvent
@@ -53,7 +53,7 @@ class Bridge(WeightedTerm):
             for form, index in zip(forms, bound, strict=True):
                 form *= charge_gaussian * float(multipoles[index] / odd_factorial(l[index]))
             weights.append(Weight(bound, l[bound], forms))
-        super().__init__(grid, weights, 2)
+        super().__init__(grid, ListedWeights(grid, weights), 2)
 
     def _differentiate(self, order: int) -> float:
         arguments = (order, self._work[0].size, self._coefficients, self.weighted, self._work)

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import math
+
 import numpy as np
 
 from parallel_moz.grid.grid import Grid
@@ -10,12 +12,12 @@ from parallel_moz.solvent.model import Solvent
 
 
 class Excess:
-    """See `Term`."""
+    """See `Term`. Waves beyond the `band` (1/Å) are left out."""
 
     name = "excess"
 
-    def __init__(self, grid: Grid, solvent: Solvent) -> None:
-        self.grid, self._direct = grid, GridKernel(solvent.direct, grid)
+    def __init__(self, grid: Grid, solvent: Solvent, band: float = math.inf) -> None:
+        self.grid, self._direct = grid, GridKernel(solvent.direct, grid, band)
 
     def add_gradient(self, excess: np.ndarray, out: np.ndarray) -> float:
         return -float(self.grid.team.sum(self._direct.subtract(excess, out))) / 2

@@ -3,21 +3,24 @@
     βΔΩ[γ] = ⟨γ, F⟩ - log Z₁(φ + γ) + Σ terms[F],    F = ∂ log Z₁/∂φ
 
 Its derivative by F is the residual r = γ + Σ ∂term/∂F, which is γ - C * ΔF without a bridge. The
-unknown γ is a spectrum, so an evaluation takes 2M transforms and preconditioning takes none.
+unknown γ is a spectrum, so an evaluation takes 2M transforms and a uniform preconditioner none.
 """
 
 from __future__ import annotations
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
 from parallel_moz.fields.source import Distribution
 from parallel_moz.functional.ideal import Ideal
+from parallel_moz.functional.learned import LearnedBridge
 from parallel_moz.functional.posed_ideal import PosedIdeal
-from parallel_moz.functional.preconditioners import SurfacePreconditioner, uniform_preconditioner
+from parallel_moz.functional.preconditioners import LocalPreconditioner, uniform_preconditioner
 from parallel_moz.functional.term import Term
 from parallel_moz.grid.grid import Grid
 from parallel_moz.operators.grid_kernel import GridKernel
@@ -52,8 +55,8 @@ class Functional:
         self.crowding = 0.0
         #: The size of the solute that makes the field, which the norm allows for.
         self.atoms = 0
-        #: If it is set, it takes the place of the uniform preconditioner.
-        self.at_surface: SurfacePreconditioner | None = None
+        self._learned = next((term for term in terms if isinstance(term, LearnedBridge)), None)
+        self._local: LocalPreconditioner | None = None
 
     def vectors(self, count: int) -> np.ndarray:
         return self.grid.spectrum(count, self.solvent.size)
@@ -101,7 +104,20 @@ class Functional:
         return GridKernel(uniform_preconditioner(self.solvent), self.grid)
 
     def precondition(self, residual: np.ndarray, out: np.ndarray) -> None:
-        (self.at_surface or self._inverse_jacobian.apply)(residual, out)
+        (self._local or self._inverse_jacobian.apply)(residual, out)
+
+    @contextmanager
+    def following(self) -> Iterator[dict[str, Any]]:
+        """Meanwhile `precondition` may rely on the last evaluation, if that suits this solvent.
+        It gives the `mixing` and the `damping` for `anderson`, or neither."""
+        if not self._learned:
+            yield {}
+            return
+        self._local = local = LocalPreconditioner(self.solvent, self._learned, self._work)
+        try:
+            yield {"mixing": local.mixing, "damping": local.damping}
+        finally:
+            self._local = None
 
     @cached_property
     def _linearised_at(self) -> np.ndarray:

@@ -1,60 +1,69 @@
-"""The variables of the learned bridge, and the monomials that its coefficients multiply.
+"""The form of the learned bridge: its fields, its variables, and where each coefficient lies.
 
-Nine fields are weighted averages of the solvent's moments, over its bulk density:
+Every field is a weighted average of the solvent's moments, over its bulk density. Three are fixed:
 
-    0      η   the excess density in a ball that can hold one molecule
-    1, 2   x, u   the excess density under a Gaussian of the solvent's `width`, and a wider one
-    3-5    q₁, q₂, q₃   the bound charge of the dipoles, the quadrupoles and the octupoles
-    6-8    P   the polarisation
+    η      the excess density in a ball that can hold one molecule
+    x, u   the excess density under a Gaussian of the solvent's `width`, and under a wider one
 
-Nine invariants under rotation follow: the six scalars, |P|², and the cubes of how far the number
-of molecules in the ball exceeds two onsets. Each invariant z enters as z/√(1 + z²/limit²).
+Four more scalars and one vector P have learned weights: see filters.py. The variables are the seven
+scalars s, and three q of higher order: |P|², and the cubes of how far the number of molecules in
+the ball exceeds two onsets. Each variable z enters as 3z/√(limit² + z²).
 
-Stored coefficients belong to exactly these definitions, so another form needs another constant in
-`BridgeConstants`.
+A unit adds the product of a gate and a quadratic form, which is of third order in the fields:
+
+    [τ(c + w·(s, q)) - τ(c)] [σ (v·s)² + a·q],    τ(t) = t/√(1 + t²).
+
+Stored coefficients belong to exactly these definitions, which native/learned.cpp repeats.
 """
 
 from __future__ import annotations
 
 from collections.abc import Sequence
-from functools import cache
-from itertools import combinations_with_replacement
+from typing import NamedTuple
 
 import numpy as np
 
-BALL_RADIUS, BALL_BLUR = 1.5, 0.35  # Å
-SHELL_WIDTH, CHARGE_WIDTHS, POLARISATION_WIDTH = 1.9, (0.75, 0.75, 0.8), 0.9  # Å
+from parallel_moz.support.errors import InputError
+
+BALL_RADIUS, BALL_BLUR, SHELL_WIDTH = 1.5, 0.35, 1.9  # Å
+BALL_VOLUME = 4 / 3 * np.pi * BALL_RADIUS**3
 ONSETS = (0.65, 0.85)  # molecules in the ball
-LIMITS = np.array([3.0, 3.0, 3.0, 2.5, 2.5, 2.5, 10.0, 0.3, 0.1])
-DENSITIES, CHARGES, SQUARE, CUBES = (0, 1, 2), (3, 4, 5), 6, (7, 8)
-
-#: A product of invariants, as their indices in rising order.
-Monomial = tuple[int, ...]
-
-
-def _products(variables: tuple[int, ...], *degrees: int) -> list[Monomial]:
-    return [one for degree in degrees for one in combinations_with_replacement(variables, degree)]
-
-
-@cache
-def monomials() -> tuple[Monomial, ...]:
-    """Each is of third order or higher in the fields, which leaves the linear response alone."""
-    square, charges, pairs = [(SQUARE,)], _products(CHARGES, 1), _products(CHARGES, 2)
-    families: list[tuple[Sequence[Monomial], Sequence[Monomial]]] = [
-        ([()], _products(DENSITIES, 3, 4, 5)),
-        (charges, _products(DENSITIES, 2, 3)),
-        (pairs, _products(DENSITIES, 1, 2)),
-        (square, _products(DENSITIES, 1, 2, 3)),
-        (_products(CHARGES, 3) + [(*one, SQUARE) for one in charges], [(), (1,), (2,)]),
-        ([(SQUARE, SQUARE)], _products(DENSITIES, 0, 1)),
-        ([(one, one, SQUARE) for one in CHARGES] + [(one,) * 4 for one in CHARGES], [()]),
-        (_products(CUBES, 1), [(), (1,), (2,), (SQUARE,)]),
-    ]
-    return tuple(
-        tuple(sorted(a + b)) for firsts, seconds in families for a in firsts for b in seconds
-    )
+FIXED_FIELDS, SCALARS, SQUARES, UNITS = 3, 7, 3, 28
+#: The degree of each field, and how many components they have in all.
+DEGREES, FIELDS = (0,) * SCALARS + (1,), SCALARS + 3
+LIMITS = np.array([3.0] * SCALARS + [10.0, 0.3, 0.1])
+#: For a field of each degree: the degree of every moment that it averages, with that of the weight.
+COUPLINGS = {
+    0: ((0, 0), (1, 1), (2, 2), (3, 3)),
+    1: ((0, 1), (1, 0), (1, 2), (2, 1), (3, 2)),
+}
+SHELLS = 4  # radial functions of each coupling
+_FILTER_SIZES = [len(COUPLINGS[degree]) * SHELLS for degree in DEGREES[FIXED_FIELDS:]]
+_UNIT_ENDS = np.cumsum([1, SCALARS + SQUARES, SCALARS, 1, SQUARES])
+#: The number of coefficients. The filters' come first, and then those of one unit after another.
+SIZE = sum(_FILTER_SIZES) + UNITS * int(_UNIT_ENDS[-1])
 
 
-def is_polar(monomial: Monomial) -> bool:
-    """Whether it depends on the molecules' orientations."""
-    return any(variable in (*CHARGES, SQUARE) for variable in monomial)
+class Network(NamedTuple):
+    """Views of the coefficients: each learned field's (couplings, shells), and the units' rows,
+    whole and by their parts c, w, v, σ and a."""
+
+    filters: list[np.ndarray]
+    units: np.ndarray
+    offsets: np.ndarray
+    gates: np.ndarray
+    axes: np.ndarray
+    curvatures: np.ndarray
+    slopes: np.ndarray
+
+    @classmethod
+    def of(cls, coefficients: Sequence[float] | np.ndarray) -> Network:
+        if len(coefficients) != SIZE:
+            raise InputError(
+                f"a learned bridge has {SIZE} coefficients, not {len(coefficients)}: "
+                "make this solvent or result again"
+            )
+        *filters, rest = np.split(np.asarray(coefficients), np.cumsum(_FILTER_SIZES))
+        units = rest.reshape(UNITS, -1)
+        parts = np.split(units, _UNIT_ENDS[:-1], axis=1)
+        return cls([one.reshape(-1, SHELLS) for one in filters], units, *parts)

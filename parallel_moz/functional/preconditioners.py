@@ -6,6 +6,7 @@ from functools import lru_cache
 
 import numpy as np
 
+from parallel_moz import native
 from parallel_moz.functional.learned import LearnedBridge
 from parallel_moz.operators.grid_kernel import GridKernel
 from parallel_moz.operators.radial_kernel import RadialKernel
@@ -13,8 +14,13 @@ from parallel_moz.solvent.model import Solvent
 
 # The Jacobian is I - CR in the bulk and I in the core; the preconditioner lies between them.
 _BULK_SHARE, _LEAST_EFFECT = 0.12, 0.07
-# The same for the density and for the orientations about a bare surface.
-_SURFACE_SHARES = (0.5, 0.3)
+# Of the local one: that share for the orientations; G's width (Å); D's growth with the weighted
+# density, and its least value, both over the bulk's D; the density over the bulk's at which the
+# cap has halved the square of h; and the moments that move the density much.
+_TURNING_SHARE, _WIDTH, _GROWTH, _LEAST, _CAPPED, _MOMENTS = 0.16, 0.43, 2.4, 0.01, 4.0, 9
+# h is known only roughly, and a cut that went too far would turn the step uphill.
+_MARGIN = 1.1
+_MIXING_IN_SALT = 0.17
 
 
 @lru_cache(maxsize=16)
@@ -32,29 +38,56 @@ def uniform_preconditioner(
     return kernel
 
 
-class SurfacePreconditioner:
-    """For water about an uncharged solute. It follows the bridge's last evaluation.
+class LocalPreconditioner:
+    """For water with its learned bridge. It follows the bridge's last evaluation.
 
-    The liquid's density is stiff, but its surface moves freely. So the density's step is shortened
-    only where there is liquid. A hydrogen bond is stiff too, and would overshoot under this step.
+    The stiffest modes are of the number density, and their stiffness varies a hundredfold: a full
+    site takes no more, whereas a surface moves freely. So only the orientations take the uniform
+    step. The density's part is cut by what the whole step δ would do to the density,
+
+        G [D G(H δ)₀/(1 + D G h)],
+
+    with h = H₀₀, a Gaussian G, and a stiffness D that grows with the local density.
     """
 
-    #: The share of this step that Anderson's mixing can take.
-    mixing = 0.45
+    #: The share of this step that Anderson's mixing can take, and its damping.
+    mixing, damping = 0.33, 0.3
 
-    def __init__(self, solvent: Solvent, bridge: LearnedBridge) -> None:
-        self._grid, self._bridge = bridge.grid, bridge
-        self._turning = GridKernel(
-            uniform_preconditioner(solvent, 0, _SURFACE_SHARES[1]), self._grid
+    def __init__(
+        self, solvent: Solvent, bridge: LearnedBridge, moments: np.ndarray, is_linear: bool = False
+    ) -> None:
+        """`moments` holds F - F₀ at each call. Turning a molecule draws more of them in at second
+        order, and that is allowed for too, unless the problem `is_linear`."""
+        self._grid = grid = bridge.grid
+        if solvent.ions:  # they crowd at a solute, and are then the stiffest
+            self.mixing = _MIXING_IN_SALT
+        self._bridge, self._moments, self._spectra = bridge, moments, grid.spectrum(2)
+        self._count = min(_MOMENTS, solvent.blocks[0].stop)
+        self._constants = (
+            solvent.species[0].density,
+            _CAPPED,
+            0.0 if is_linear else -0.75 * self.mixing,
         )
-        direct = solvent.direct.wavenumbers, solvent.direct.values[:, 0, 0]
-        stiffness = (
-            -_SURFACE_SHARES[0] * solvent.density * np.interp(self._grid.wavenumbers, *direct)
-        )
-        self._taken = (stiffness / (1 + stiffness)).astype(self._grid.dtype)
+        self._turning = GridKernel(uniform_preconditioner(solvent, 0, _TURNING_SHARE), grid)
+        self._blur = grid.gaussian(_WIDTH)
+        self._stiffness = 1 / solvent.structure_factor_0 - 1
+
+    def _blurred(self, fields: np.ndarray) -> np.ndarray:
+        """The spectra of one or two fields under G."""
+        spectra = self._grid.forward(fields, self._spectra[: len(fields)])
+        spectra *= self._blur
+        return spectra
 
     def __call__(self, residual: np.ndarray, out: np.ndarray) -> None:
+        grid, work, count = self._grid, self._bridge.scratch, self._count
         self._turning.apply(residual, out)
-        in_liquid = self._grid.backward(out[0])
-        in_liquid *= np.square(np.clip(1 + self._bridge.weighted[1], 0, 1))
-        out[0] -= self._taken * self._grid.forward(in_liquid)
+        grid.backward(out[:count], work[:count])
+        native.call("crowd", grid.dtype, work[0].size, count, *self._constants, self._moments, work)
+        change, slope = grid.backward(self._blurred(work[:2]), work[:2])
+        softness = np.multiply(self._bridge.weighted[1], _GROWTH, work[2])
+        np.maximum(softness, _LEAST - 1, out=softness)
+        softness += 1
+        np.divide(1 / self._stiffness, softness, softness)  # 1/D
+        softness += _MARGIN * np.maximum(slope, 0, out=slope)
+        change /= softness
+        out[0] -= self._blurred(work[:1])[0]

@@ -121,6 +121,10 @@ class Grid:
         count = math.prod(field.shape[:-3])
         return field.reshape(count, *self.local_shape), spectrum.reshape(count, self.waves)
 
+    def gaussian(self, width: float) -> np.ndarray:
+        """The factor on a spectrum that blurs its field by a Gaussian of this width (Å)."""
+        return np.exp(-((width * self.wavenumbers) ** 2) / 2).astype(self.dtype, copy=False)
+
     def integrate(self, field: np.ndarray) -> np.ndarray:
         """∫ field dr for each leading index. Collective, in float64."""
         return self.cell_volume * self.team.sum(field.sum(axis=(-3, -2, -1), dtype=np.float64))

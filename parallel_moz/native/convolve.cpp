@@ -93,18 +93,19 @@ template <class T> INLINE void interpolate(const Kernel<T> &kernel, long p, long
     }
 }
 
-// Sets `out` to the product; or subtracts it, and returns its inner product with `in`.
+// Sets `out` to the product; or subtracts it, and returns its inner product with `in` if both have
+// as many rows. `degree` holds the degrees of the `moments` of `in`, and then of the `outputs`.
 // If `skipped` is 1, the first wavevector gets a product of zero. Wavevectors from the table's row
 // `kept` on may be passed over, for a product in place with a kernel that is the identity there.
 template <class T, bool Subtract>
-double convolve(long skipped, long kept, long waves, long moments, const int32_t *degree, const T *tilts,
-                const Kernel<T> &kernel, const T *polar, const T *in, T *out)
+double convolve(long skipped, long kept, long waves, long moments, long outputs, const int32_t *degree,
+                const T *tilts, const Kernel<T> &kernel, const T *polar, const T *in, T *out)
 {
     typedef Vector<T> V;
     constexpr long L = Lanes<T>::count;
     int top = 1;
-    for (long i = 0; i < moments; i++) top = larger(top, degree[i]);
-    V x_re[moments], x_im[moments], y_re[moments], y_im[moments], entries[kernel.columns + 1];
+    for (long i = 0; i < moments + outputs; i++) top = larger(top, degree[i]);
+    V x_re[moments], x_im[moments], y_re[outputs], y_im[outputs], entries[kernel.columns + 1];
     Angles<V> angles[top + 1];
     Total<V> inner;
     for (long p = 0; p < waves; p += L) {
@@ -130,20 +131,20 @@ double convolve(long skipped, long kept, long waves, long moments, const int32_t
         }
         turn_all<false>(moments, degree, tilts, angles, x_re, x_im);
         V overlap = {};  // one wavevector's terms are few, and every longer sum is in double precision
-        for (long i = 0; i < moments; i++) {
+        for (long i = 0; i < outputs; i++) {
             V re = {}, im = {};
             for (long e = kernel.start[i]; e < kernel.start[i + 1]; e++) {
                 const V entry = entries[kernel.column[e]];
                 re += entry * x_re[kernel.source[e]], im += entry * x_im[kernel.source[e]];
             }
             y_re[i] = re, y_im[i] = im;
-            if (Subtract) overlap += re * x_re[i] + im * x_im[i];
+            if (Subtract && outputs == moments) overlap += re * x_re[i] + im * x_im[i];
             if (in != out) fetch_values(out + 2 * (i * waves + p) + 6 * L, 2 * L);
         }
         if (Subtract) inner.add(overlap);
-        turn_all<true>(moments, degree, tilts, angles, y_re, y_im);
-        for (long i = 0; i < moments; i++) {
-            const Pair<V> z = quarter_turns(Pair<V>{y_re[i], y_im[i]}, degree[i] + 2 * Subtract);
+        turn_all<true>(outputs, degree + moments, tilts, angles, y_re, y_im);
+        for (long i = 0; i < outputs; i++) {
+            const Pair<V> z = quarter_turns(Pair<V>{y_re[i], y_im[i]}, degree[moments + i] + 2 * Subtract);
             store_complex<Subtract>(out + 2 * (i * waves + p), z, count);
         }
     }
@@ -153,13 +154,13 @@ double convolve(long skipped, long kept, long waves, long moments, const int32_t
 
 #define DEFINE(S, T)                                                                               \
     EXPORT double convolve_##S(long subtract, long skipped, long kept, long waves, long moments,   \
-                               long columns, const int32_t *degree, const T *tilts,                \
+                               long outputs, long columns, const int32_t *degree, const T *tilts,  \
                                const int32_t *start, const int32_t *source, const int32_t *column, \
                                const T *table, const int32_t *row, const T *fraction,              \
                                const T *angles, const T *in, T *out)                               \
     {                                                                                              \
         auto run = subtract ? convolve<T, true> : convolve<T, false>;                              \
-        return run(skipped, kept, waves, moments, degree, tilts,                                   \
+        return run(skipped, kept, waves, moments, outputs, degree, tilts,                          \
                    {columns, start, source, column, table, row, fraction}, angles, in, out);       \
     }
 BOTH_PRECISIONS(DEFINE)

@@ -18,12 +18,16 @@ DECLARATIONS = {
         "const int32_t *target, const T *forms, T *moments, T *scalars"
     ),
     "bridge": ("long order, long points, const double *constants, const T *at, T *io"),
-    "learned": ("long order, long points, long fields, const T *constants, const T *at, T *io"),
+    "learned": "long order, long points, long units, const T *constants, const T *at, T *io",
+    "crowd": (
+        "long points, long count, double density, double capped, double curvature, "
+        "const T *moments, T *step"
+    ),
     "convolve": (
-        "long subtract, long skipped, long kept, long waves, long moments, long columns, "
-        "const int32_t *degree, const T *tilts, const int32_t *start, const int32_t *source, "
-        "const int32_t *column, const T *table, const int32_t *row, const T *fraction, "
-        "const T *angles, const T *in, T *out"
+        "long subtract, long skipped, long kept, long waves, long moments, long outputs, "
+        "long columns, const int32_t *degree, const T *tilts, const int32_t *start, "
+        "const int32_t *source, const int32_t *column, const T *table, const int32_t *row, "
+        "const T *fraction, const T *angles, const T *in, T *out"
     ),
     "ideal": (
         "long points, long stride, long moments, long orbits, const int32_t *order, "

@@ -1,5 +1,6 @@
 // Short vectors in the notation GCC and Clang share, and the macro that exports both precisions.
 #pragma once
+#include <cmath>
 #include <stdint.h>
 #include <string.h>
 #ifdef __AVX__
@@ -50,6 +51,21 @@ INLINE Vector<float> larger(Vector<float> a, Vector<float> b) { return _mm512_ma
 #elif defined(__AVX__)
 INLINE Vector<float> smaller(Vector<float> a, Vector<float> b) { return _mm256_min_ps(a, b); }
 INLINE Vector<float> larger(Vector<float> a, Vector<float> b) { return _mm256_max_ps(a, b); }
+#endif
+
+template <class V> INLINE V inverse_root(V x)
+{
+    for (unsigned lane = 0; lane < sizeof x / sizeof x[0]; lane++) x[lane] = 1 / std::sqrt(x[lane]);
+    return x;
+}
+#ifdef __AVX512F__  // an estimate of 14 bits, and one step of Newton's method
+INLINE Vector<float> inverse_root(Vector<float> x)
+{
+    const Vector<float> y = _mm512_maskz_rsqrt14_ps(EVERY_LANE, x);
+    return y + (0.5f * y) * (1 - x * y * y);
+}
+#elif defined(__AVX__)
+INLINE Vector<float> inverse_root(Vector<float> x) { return 1 / _mm256_sqrt_ps(x); }
 #endif
 
 // Copy `count` values, with a fast path for the `Full` that all but the last block have.

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from functools import cache
 from typing import Any
 from weakref import WeakKeyDictionary
@@ -21,19 +22,27 @@ _tables: WeakKeyDictionary[RadialKernel, tuple[Any, ...]] = WeakKeyDictionary()
 
 
 class GridKernel:
-    """Convolution on the distributed grid. It stores a few numbers a wavevector, not a matrix."""
+    """Convolution on the distributed grid. It stores a few numbers a wavevector, not a matrix.
 
-    def __init__(self, kernel: RadialKernel, grid: Grid) -> None:
+    Beyond the wavenumber `band` it is zero.
+    """
+
+    def __init__(self, kernel: RadialKernel, grid: Grid, band: float = math.inf) -> None:
         self.kernel, self.grid = kernel, grid
         if kernel not in _tables:
             _tables[kernel] = (*_sparse_table(kernel.values), _identity_from(kernel.values))
         *pattern, table, self._identity_from = _tables[kernel]
         row, fraction = kernel.locate(grid.wavenumbers)
+        if band < grid.band:
+            table = np.pad(table, [(0, 2), (0, 0)])
+            row[grid.wavenumbers >= band] = len(table) - 2
+        self._rows = len(table)
         self._arguments = (
             grid.waves,
             kernel.size,
+            len(kernel.uniform),
             table.shape[1],
-            *_frame_change(kernel.degrees, grid.dtype),
+            *_frame_change(kernel.degrees, kernel.out_degrees or kernel.degrees, grid.dtype),
             *pattern,
             table.astype(grid.dtype, order="C"),
             row,
@@ -43,25 +52,26 @@ class GridKernel:
 
     def apply(self, spectrum: np.ndarray, out: np.ndarray | None = None) -> np.ndarray:
         """kernel * spectrum, for a spectrum (M, waves). `out` may be the input itself."""
-        out = self.grid.spectrum(self.kernel.size) if out is None else out
+        out = self.grid.spectrum(len(self.kernel.uniform)) if out is None else out
         self._run(False, spectrum, out)
         return out
 
     def subtract(self, spectrum: np.ndarray, out: np.ndarray) -> float:
-        """out -= kernel * spectrum. Returns this rank's share of ⟨spectrum, kernel * spectrum⟩."""
+        """out -= kernel * spectrum. Returns this rank's share of ⟨spectrum, kernel * spectrum⟩,
+        or 0 if the kernel leads to other fields."""
         return self._run(True, spectrum, out)
 
     def _run(self, subtract: bool, spectrum: np.ndarray, out: np.ndarray) -> float:
         grid = self.grid
-        for array in (spectrum, out):
-            if (array.shape, array.dtype) != ((self.kernel.size, grid.waves), grid.complex_dtype):
-                raise ValueError(f"expected a spectrum of {self.kernel.size} moments on this grid")
+        for array, size in zip((out, spectrum), self.kernel.uniform.shape, strict=True):
+            if (array.shape, array.dtype) != ((size, grid.waves), grid.complex_dtype):
+                raise ValueError(f"expected a spectrum of {size} moments on this grid")
         mean = spectrum[:, grid.uniform].astype(complex)
-        kept = self._identity_from if out is spectrum and not subtract else len(self.kernel.values)
+        kept = self._identity_from if out is spectrum and not subtract else self._rows
         uniform, mode = self.kernel.uniform @ mean, (int(subtract), grid.uniform.stop, kept)
         inner = native.call("convolve", grid.dtype, *mode, *self._arguments, spectrum, out)
         out[:, grid.uniform] += -uniform if subtract else uniform
-        return inner + np.vdot(mean, uniform).real
+        return 0.0 if self.kernel.out_degrees else inner + np.vdot(mean, uniform).real
 
 
 @kept_with_grid
@@ -77,15 +87,19 @@ def _compressed_rows(present: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
 
 
 @cache
-def _frame_change(degrees: tuple[int, ...], dtype: np.dtype) -> tuple[np.ndarray, ...]:
-    """Each moment's degree, and the tilt's matrices of every degree from 0 up, end to end."""
-    tilts = [rotation_matrix((degree,), _TILT).ravel() for degree in range(max(degrees) + 1)]
-    return moment_indices(degrees)[1], np.concatenate(tilts).astype(dtype)
+def _frame_change(
+    degrees: tuple[int, ...], out_degrees: tuple[int, ...], dtype: np.dtype
+) -> tuple[np.ndarray, ...]:
+    """The degree of each input and then of each output, and the tilt's matrices of every degree
+    from 0 up, end to end."""
+    each = moment_indices(degrees + out_degrees)[1]
+    tilts = [rotation_matrix((degree,), _TILT).ravel() for degree in range(each.max() + 1)]
+    return each, np.concatenate(tilts).astype(dtype)
 
 
 def _identity_from(values: np.ndarray) -> int:
     """The row of a table from which on every matrix is the identity. The first is never skipped."""
-    differs = (values != np.eye(values.shape[1])).any(axis=(1, 2))
+    differs = (values != np.eye(*values.shape[1:])).any(axis=(1, 2))
     return int(np.flatnonzero(differs).max(initial=0)) + 1
 
 

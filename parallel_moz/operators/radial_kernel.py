@@ -2,8 +2,10 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from functools import cache
 
 import numpy as np
 
@@ -19,17 +21,27 @@ class RadialKernel:
     (wavenumbers, M, M), linear between the ascending `wavenumbers` (1/Å) and constant outside.
     `uniform` (M, M) acts at k = 0 exactly. It differs from the limit k → 0 by the Coulomb term,
     which is left out there, as in an Ewald sum with conducting boundaries.
+
+    With `out_degrees` it leads to other fields than it acts on, and has a row for each of those.
     """
 
     degrees: tuple[int, ...]
     wavenumbers: np.ndarray
     values: np.ndarray
     uniform: np.ndarray
+    out_degrees: tuple[int, ...] | None = None
 
     @property
     def size(self) -> int:
         """M, the number of moments."""
-        return len(self.uniform)
+        return self.uniform.shape[1]
+
+    def adjoint(self) -> RadialKernel:
+        """The kernel that leads back."""
+        there, back = self.out_degrees or self.degrees, self.out_degrees and self.degrees
+        return RadialKernel(
+            there, self.wavenumbers, self.values.swapaxes(1, 2), self.uniform.T, back
+        )
 
     def map(self, function: Callable[[np.ndarray], np.ndarray]) -> RadialKernel:
         """The kernel whose matrices are function(matrices), for a function of stacked matrices."""
@@ -51,9 +63,33 @@ class RadialKernel:
         """The complex matrices (n, M, M) in the laboratory frame, for a few wavevectors (3, n)."""
         lengths = np.linalg.norm(wavevectors, axis=0)
         turn = to_k_frame(self.degrees, wavevectors)
-        out = turn.conj().swapaxes(1, 2) @ self.at(lengths) @ turn
+        back = to_k_frame(self.out_degrees, wavevectors) if self.out_degrees else turn
+        out = back.conj().swapaxes(1, 2) @ self.at(lengths) @ turn
         out[lengths == 0] = self.uniform
         return out
+
+
+def _three_j(a: int, b: int, c: int, m: int) -> float:
+    """(-1)^m (a b c; m -m 0) by Racah's formula, up to a factor that does not depend on m."""
+    f = math.factorial
+    terms = [
+        (t, c - b + t + m, c - a + t + m, a + b - c - t, a - t - m, b - t - m) for t in range(a + 1)
+    ]
+    total = sum((-1) ** x[0] / math.prod(map(f, x)) for x in terms if min(x) >= 0)
+    return total * math.sqrt(f(a + m) * f(a - m) * f(b + m) * f(b - m))
+
+
+@cache
+def couplings(a: int, b: int) -> dict[int, np.ndarray]:
+    """G_L for m = 0..min(a, b): the k-frame form of each invariant that joins the degrees a and b.
+
+    Those with odd a + b + L are imaginary, and are not carried.
+    """
+    out = {}
+    for degree in range(abs(a - b), a + b + 1, 2):
+        values = np.array([(-1) ** m * _three_j(a, b, degree, m) for m in range(min(a, b) + 1)])
+        out[degree] = values / abs(values).max()
+    return out
 
 
 def to_k_frame(degrees: tuple[int, ...], wavevectors: np.ndarray) -> np.ndarray:

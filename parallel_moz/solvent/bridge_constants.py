@@ -37,6 +37,8 @@ class BridgeConstants:
     contact: float = 0.0
     #: The coefficients of functional/learned.py, which then takes the place of that polynomial.
     learned: tuple[float, ...] = ()
+    #: The wavenumber (1/Å) beyond which the molecules do not act on each other, if there is one.
+    band: float | None = None
     #: How many molecules an ion counts as in its densities, and what B gains per mol/L of salt.
     ion_size: float = 1.0
     salt_barrier: float = 0.0

@@ -7,7 +7,6 @@ at once. Their finite range is what carries the kernel smoothly to k = 0.
 
 from __future__ import annotations
 
-import math
 from collections.abc import Sequence
 from itertools import combinations_with_replacement
 
@@ -15,7 +14,12 @@ import numpy as np
 from scipy.special import spherical_jn
 
 from parallel_moz.moments.harmonics import channel_slices, moment_indices
-from parallel_moz.operators.radial_kernel import RadialKernel, axial_average, isotropic_average
+from parallel_moz.operators.radial_kernel import (
+    RadialKernel,
+    axial_average,
+    couplings,
+    isotropic_average,
+)
 from parallel_moz.solvent.measure import Measurement
 from parallel_moz.solvent.model import Solvent, Species, coulomb_kernel, ionic_wavenumbers
 from parallel_moz.support.errors import InputError
@@ -24,25 +28,6 @@ from parallel_moz.support.errors import InputError
 _PRIOR = 10.0
 _RADIAL_STEP = 0.125
 _SPLITTING = 1.4  # the Ewald parameter times the mean spacing
-
-
-def _three_j(a: int, b: int, c: int, m: int) -> float:
-    """(-1)^m (a b c; m -m 0) by Racah's formula, up to a factor that does not depend on m."""
-    f = math.factorial
-    terms = [
-        (t, c - b + t + m, c - a + t + m, a + b - c - t, a - t - m, b - t - m) for t in range(a + 1)
-    ]
-    total = sum((-1) ** x[0] / math.prod(map(f, x)) for x in terms if min(x) >= 0)
-    return total * math.sqrt(f(a + m) * f(a - m) * f(b + m) * f(b - m))
-
-
-def _invariants(a: int, b: int) -> dict[int, np.ndarray]:
-    """G_L for m = 0..min(a, b). Those with odd a + b + L are imaginary, and are not carried."""
-    out = {}
-    for degree in range(abs(a - b), a + b + 1, 2):
-        values = np.array([(-1) ** m * _three_j(a, b, degree, m) for m in range(min(a, b) + 1)])
-        out[degree] = values / abs(values).max()
-    return out
 
 
 def _short_range_data(
@@ -104,7 +89,7 @@ def fit_solvent(
         if i != j and np.mean(target**2) < 1.5:  # only noise, as where symmetry forbids it
             continue
         design = np.concatenate(
-            [bessel[L][:, None] * g[m, None] for L, g in _invariants(a, b).items()], axis=2
+            [bessel[L][:, None] * g[m, None] for L, g in couplings(a, b).items()], axis=2
         )
         weighted = (design[:shells] * weights[..., None]).reshape(len(target), -1)
         normal = weighted.T @ weighted + np.eye(weighted.shape[1])

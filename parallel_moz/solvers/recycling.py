@@ -26,7 +26,7 @@ class RecycledMixing:
     def __init__(self, problem: Problem, depth: int = DEPTH) -> None:
         self._history, self._work = History(problem, depth), problem.vectors(2)
 
-    def solve(self, monitor: Monitor, x: np.ndarray) -> bool:
+    def solve(self, monitor: Monitor, x: np.ndarray, mixing: float = MIXING) -> bool:
         """Iterate x in place. If it stalls, leave the lowest point in x and return False."""
         step, best = self._work
         self._history.next_problem()
@@ -42,15 +42,15 @@ class RecycledMixing:
             least, idle = (here.residual, 0) if here.residual < _GAIN * least else (least, idle + 1)
             if monitor.is_lowest(here):
                 best[...] = x
-            self._history.advance(x, step, MIXING)
+            self._history.advance(x, step, mixing)
         x[...] = best
         self._history.clear()
         return False
 
-    def step_on(self, x: np.ndarray) -> np.ndarray:
+    def step_on(self, x: np.ndarray, mixing: float = MIXING) -> np.ndarray:
         """After a solve has ended at x, the point that would have come next. It is nearer still,
         and takes no evaluation. It lasts until the next solve."""
         residual, ahead = self._work
         ahead[...] = x
-        self._history.advance(ahead, residual, MIXING)
+        self._history.advance(ahead, residual, mixing)
         return ahead

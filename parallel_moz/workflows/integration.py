@@ -71,7 +71,7 @@ def integrate_coupling(
                 "Lennard-Jones site at the centre of each molecule"
             )
     require_memory(plan, team)
-    with grid_for(plan.placement, plan.settings, team) as grid:
+    with grid_for(plan.placement, plan.settings, team, plan.solvent) as grid:
         calculation = Calculation(grid, plan.solute, plan.solvent, plan.placement, plan.settings)
         total, rows = grid.field(plan.solvent.size) if moments else None, []
         for coupling, weight, change in _path(calculation, *nodes):

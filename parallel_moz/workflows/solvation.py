@@ -86,7 +86,7 @@ def solvate(
         if checkpoint:
             saver = _open(checkpoint, checkpoint_interval, plan, potential, extensions, team)
         inputs = (plan.solute, plan.solvent, plan.placement)
-        with grid_for(plan.placement, plan.settings, team) as grid:
+        with grid_for(plan.placement, plan.settings, team, plan.solvent) as grid:
             calculation = Calculation(grid, *inputs, plan.settings, potential, extensions)
             calculation.progress, calculation.store = progress, saver or store
             calculation.remedy = remedy_for(calculation)

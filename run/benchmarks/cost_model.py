@@ -17,12 +17,13 @@ import timeit
 
 import numpy as np
 
-from parallel_moz import ConvergenceError, Settings, solvate
+from parallel_moz import ConvergenceError, Settings, load_solvent, solvate
 from parallel_moz.core import cost
 from parallel_moz.grid.grid import Grid
 from parallel_moz.parallel.exchange import Exchange
 from parallel_moz.parallel.launcher import launched_tasks
 
+REACH = load_solvent().constants.band * 0.6 / np.pi  # of water's band, on the default grid
 SIZES = (32, 48, 64, 96, 128)
 PENCIL_SIZES = (48, 64, 96, 128)
 PROJECTED = ((128, 1), (128, 16), (256, 16), (256, 128), (512, 128), (512, 1024), (1024, 4096))
@@ -45,9 +46,9 @@ def step_seconds(size: int) -> float:
 
 
 def transform_seconds(size: int) -> float:
-    """The time of one step's transforms, of 16 moments and of the bridge's 9 fields."""
-    with Grid((size,) * 3, (size,) * 3) as grid:
-        fields, spectra = grid.field(25), grid.spectrum(25)
+    """The time of one step's transforms, taken as 33 each way."""
+    with Grid((size,) * 3, (size,) * 3, band=REACH * np.pi) as grid:
+        fields, spectra = grid.field(33), grid.spectrum(33)
         times = timeit.repeat(
             lambda: grid.backward(grid.forward(fields, spectra), fields), number=1
         )
@@ -67,8 +68,8 @@ def time_pencils() -> None:
     Exchange.wait = timed_wait
     medians = []
     for size in PENCIL_SIZES:
-        with Grid((size,) * 3, (size,) * 3, process_grid=(2, 2)) as grid:
-            stacks = [(grid.field(count), grid.spectrum(count)) for count in (16, 9)]
+        with Grid((size,) * 3, (size,) * 3, band=REACH * np.pi, process_grid=(2, 2)) as grid:
+            stacks = [(grid.field(count), grid.spectrum(count)) for count in (16, 10, 7)]
             marks = []
             for _ in range(4):  # the first touches the memory, and is not counted
                 for fields, spectra in stacks:
@@ -84,7 +85,7 @@ def fit_pencils() -> None:
     environment = os.environ | {"MOZ_YIELD": "1"}
     printed = subprocess.check_output(command, env=environment, timeout=300)
     points = np.array(PENCIL_SIZES, float) ** 3
-    bare = np.array(json.loads(printed)) / (23 * points)
+    bare = np.array(json.loads(printed)) / (24 * points)
     rate = np.mean(bare / np.log2(points))
     misfit = abs(rate * np.log2(points) / bare - 1).max()
     print(f"ns to transform a moment at a point, on pencils: {(1e9 * bare).round(1)}")
@@ -93,10 +94,10 @@ def fit_pencils() -> None:
 
 def fit_slabs() -> None:
     points = np.array(SIZES, float) ** 3
-    # The model counts the 7 fields by which the learned bridge exceeds the first as moments.
-    rates = np.array([step_seconds(size) for size in SIZES]) / (23 * points)
+    # The model counts the 8 fields by which the learned bridge exceeds the first as moments.
+    rates = np.array([step_seconds(size) for size in SIZES]) / (24 * points)
     # The transforms are timed apart: across these sizes their logarithm is lost in the noise.
-    bare = np.array([transform_seconds(size) for size in SIZES]) / (23 * points)
+    bare = np.array([transform_seconds(size) for size in SIZES]) / (24 * points)
     transform, local = np.mean(bare / np.log2(points)), np.mean(rates - bare)
     misfit = abs((local + transform * np.log2(points)) / rates - 1).max()
     print(f"ns for a moment at a point: {(1e9 * rates).round(1)}")
@@ -108,8 +109,8 @@ def project() -> None:
     print("| grid | ranks | process grid | GB a rank | MB sent a step | seconds |")
     print("|---|---|---|---|---|---|")
     for size, ranks in PROJECTED:
-        model = cost.estimate((size, size, size), 16, ranks, Settings(), is_learned=True)
-        sent, _ = cost.traffic(4 * size**3 / ranks, 16, model.process_grid, is_learned=True)
+        model = cost.estimate((size, size, size), 16, ranks, Settings(), True, REACH)
+        sent, _ = cost.traffic(4 * size**3 / ranks, 16, model.process_grid, True, reach=REACH)
         layout = "{} x {}".format(*model.process_grid)
         cells = (
             ranks,

@@ -19,7 +19,7 @@ from parallel_moz.parallel.team import Team
 
 def main() -> None:
     plan = plan_solvation(sys.argv[1], spacing=0.6, box=128 * 0.6)
-    grid = grid_for(plan.placement, plan.settings, Team())
+    grid = grid_for(plan.placement, plan.settings, Team(), plan.solvent)
     calculation = Calculation(grid, plan.solute, plan.solvent, plan.placement, plan.settings)
     calculation.charge()
     residual, fields = grid.spectrum(plan.solvent.size), grid.field(plan.solvent.size)

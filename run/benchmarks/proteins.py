@@ -1,5 +1,6 @@
-"""The model against simulations of five rigid proteins: proteins.py [--solvent NAME]
+"""The model against simulations of rigid proteins: proteins.py [--solvent NAME] [--all]
 
+It takes those that are kept for validation, or with `--all` the fitted ones too.
 Each is solved in the periodic cell of its simulation. Cavities that no water can walk into are not
 scored. run/simulation/water_sites.py defines the measures.
 """
@@ -22,15 +23,16 @@ import water_sites
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--solvent", default="tip3p")
-    solvent = parser.parse_args().solvent
+    parser.add_argument("--all", action="store_true")
+    options = parser.parse_args()
     print(
         "| protein | atoms | correlation | full sites | occupancy | error | recall | polar part |"
     )
     print("|---" * 8 + "|")
-    for name in catalogue.PROTEINS:
+    for name in (one for one in catalogue.PROTEINS if options.all or one in catalogue.VALIDATION):
         solute, simulated = records.solute_of(name), records.surface(records.load(name))
         has_polar, cell = "polar" in simulated, simulated["cell"].tolist()
-        result = solvate(solute, solvent, periodic=True, box=cell, split=has_polar)
+        result = solvate(solute, options.solvent, periodic=True, box=cell, split=has_polar)
         density = field_of(result).at(water_sites.nodes_of(simulated["blurred"].shape))
         held = water_sites.occupancies(density, simulated["sites"])
         scores = water_sites.scores(records.blurred(density), held, simulated)

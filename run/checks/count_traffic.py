@@ -1,4 +1,4 @@
-"""Count what ROWS x COLUMNS ranks send in one evaluation. run/checks/hosts starts this.
+"""Count what ROWS x COLUMNS ranks send in one step. run/checks/hosts starts this.
 
 It prints a rank's mean bytes on the wire, its bytes and messages in the transforms, and the cost
 model's figures. Only bytes for other hosts count, but every message does.
@@ -15,7 +15,7 @@ from unittest.mock import patch
 
 import numpy as np
 
-from parallel_moz import ConvergenceError, solvate
+from parallel_moz import ConvergenceError, load_solvent, solvate
 from parallel_moz.core.cost import traffic
 from parallel_moz.parallel.exchange import Exchange
 from parallel_moz.parallel.team import Team
@@ -53,7 +53,8 @@ def main() -> None:
         solvate("example:methane", box=0.6 * SIZE, split=False, max_evaluations=4, progress=mark)
     evaluations, *counts = team.sum(np.subtract(marks[-1], marks[0]))
     found = dict(zip(("wire", "sent", "messages"), np.divide(counts, evaluations), strict=True))
-    model = traffic(4 * SIZE**3 / team.size, MOMENTS, process_grid, is_learned=True)
+    reach = load_solvent().constants.band * 0.6 / np.pi
+    model = traffic(4 * SIZE**3 / team.size, MOMENTS, process_grid, is_learned=True, reach=reach)
     if team.rank == 0:
         print(json.dumps(found | {"model_bytes": model[0], "model_messages": model[1]}))
 

@@ -11,23 +11,27 @@ import catalogue
 import cavities
 import numpy as np
 import records
+import water_sites
 from alchemy import SPACING
 from scipy.ndimage import map_coordinates
+from scipy.sparse import csr_array
 from scipy.spatial import cKDTree
-from scipy.special import logsumexp, softmax
+from scipy.special import expit, logsumexp, softmax
 
 from parallel_moz import Settings, Solute, Solvent, load_solute
 from parallel_moz.core.calculation import Calculation, grid_for, placement_for
 from parallel_moz.core.solute_field import SoluteField
 from parallel_moz.fields.field import CORE
 from parallel_moz.parallel.team import Team
-from parallel_moz.solute.placement import Placement
+from parallel_moz.solute.placement import Placement, place_periodic
 
-SETTINGS = Settings(tol=1.5e-3, max_evaluations=160)
+SETTINGS = Settings(tol=1.5e-3, max_evaluations=100)
 #: TIP3P's excess chemical potential in kcal/mol. The reference `water` agrees within its error.
 CHEMICAL_POTENTIAL = -6.1
 #: A cavity is seen at chemical potentials that give its last molecule these odds, as logarithms.
 LOG_ODDS = (0.0, 4.0, 11.0)
+#: The classes whose density is well above its noise.
+CROWDED = ("protein", "clump")
 #: The depth (kT) of each wall's 9-3 potential, and the distance between the walls (Å).
 SLITS = {
     "weak-slit": (1.2, 24.0),
@@ -37,6 +41,9 @@ SLITS = {
 }
 # The density about a small solute is mostly noise, so only one in so many of a class is used.
 _STRUCTURE_EVERY = {"clump": 1, "bare ion": 1, "neutral": 8}
+_LEAST_HELD = 0.6  # molecules in a protein's site whose occupancy is fitted
+_ION_SPACING = 0.4  # Å
+_PROTEIN_SPACING = 0.7  # Å: it halves the time, and hardly changes a blurred map
 
 
 @dataclass
@@ -51,9 +58,14 @@ class State:
     #: Further averages ∫ probe · ΔF + offset: their probe, offset, simulated value and tolerance.
     averages: dict[str, tuple[np.ndarray, float, float, float]] = field(default_factory=dict)
     guess: np.ndarray | None = None  # what charging adds to the first guess
+    start: np.ndarray | None = None  # or the whole first guess
+    #: A protein's sites: the share (sites, points) of each cell in each, and what they hold.
+    sites: tuple[csr_array, np.ndarray] | None = None
+    is_shell: np.ndarray | None = None  # where a protein's correlation is taken
     reaction: np.ndarray | None = None
-    accepted: np.ndarray | None = None  # the reaction before a step that may be taken back
-    soft_modes: list[np.ndarray] = field(default_factory=list)
+    #: At its last gradient: the moments, their response to each average, and `bridge_numbers`.
+    frozen: tuple[np.ndarray, dict[str, np.ndarray], np.ndarray] | None = None
+    soft_mode: np.ndarray | None = None
     adjoints: dict[str, np.ndarray] = field(default_factory=dict)
 
 
@@ -72,13 +84,16 @@ class Case:
 
 
 def _calculation(solute: Solute, water: Solvent, placement: Placement) -> Calculation:
-    return Calculation(grid_for(placement, SETTINGS, Team()), solute, water, placement, SETTINGS)
+    grid = grid_for(placement, SETTINGS, Team(), water)
+    return Calculation(grid, solute, water, placement, SETTINGS)
 
 
 def _states(solute: Solute, water: Solvent) -> tuple[Calculation, list[State]]:
-    placement = placement_for(solute, SETTINGS)
+    is_small_ion = len(solute) == 1 and solute.net_charge > 0.5 and solute.sigma[0] < 3
+    settings = replace(SETTINGS, spacing=_ION_SPACING) if is_small_ion else SETTINGS
+    placement = placement_for(solute, settings)
     if len(solute) == 1:  # a sphere a quarter of a step off the nodes is summed as at half the step
-        placement = replace(placement, origin=placement.origin + SETTINGS.spacing / 4)
+        placement = replace(placement, origin=placement.origin + settings.spacing / 4)
     calculation = _calculation(solute, water, placement)
     states = [State("uncharged", calculation.field.values.copy(), 0.0)]
     if solute.charges.any():
@@ -88,9 +103,9 @@ def _states(solute: Solute, water: Solvent) -> tuple[Calculation, list[State]]:
     return calculation, states
 
 
-def _sampled(stored: np.ndarray, points: np.ndarray) -> np.ndarray:
+def _sampled(stored: np.ndarray, points: np.ndarray, order: int = 3) -> np.ndarray:
     places = np.moveaxis(points / SPACING + (np.array(stored.shape) - 1) / 2, -1, 0)
-    return map_coordinates(stored, places, order=3, mode="nearest").clip(0)
+    return map_coordinates(stored, places, order=order, mode="nearest").clip(0)
 
 
 def _counter(calculation: Calculation) -> np.ndarray:
@@ -98,6 +113,11 @@ def _counter(calculation: Calculation) -> np.ndarray:
     probe = calculation.grid.spectrum(calculation.solvent.size)
     probe[0, calculation.grid.uniform] = np.sqrt(calculation.grid.volume)
     return probe
+
+
+def _polar(record: records.Record) -> tuple[list[int], float, float]:
+    value, error = record["polar"]
+    return [-1, 1], value, np.hypot(error, 0.1 + 0.006 * abs(value))
 
 
 def rigid_case(name: str, water: Solvent, liquid: str = "tip3p") -> Case:
@@ -131,8 +151,7 @@ def rigid_case(name: str, water: Solvent, liquid: str = "tip3p") -> Case:
             np.hypot(error, 0.1 + 0.01 * abs(value)),
         )
     if "polar" in record:
-        value, error = record["polar"]
-        energies["polar"] = ([-1, 1], value, np.hypot(error, 0.1 + 0.006 * abs(value)))
+        energies["polar"] = _polar(record)
     kind = catalogue.KINDS[name]
     place = catalogue.CLASSES[kind].index(name) if name in catalogue.CLASSES[kind] else 0
     return Case(
@@ -182,6 +201,37 @@ def cavity_case(name: str, water: Solvent) -> Case:
     return Case(name, "cavity", calculation, states, energies)
 
 
+def _shares(centres: np.ndarray, points: np.ndarray) -> csr_array:
+    """Balls with an edge that is soft enough for the solver's grid."""
+    trees = cKDTree(centres), cKDTree(points.reshape(-1, 3))
+    away = trees[0].sparse_distance_matrix(trees[1], 2.0, output_type="coo_matrix")
+    away.data = expit((water_sites.RADIUS + 0.1 - away.data) / 0.1)
+    return csr_array(away)
+
+
+def protein_case(name: str, water: Solvent) -> Case:
+    """In the cell of its simulation. It has an uncharged state only if its polar part is known."""
+    solute, record = records.solute_of(name), records.surface(records.load(name))
+    spacing = SETTINGS.spacing if "polar" in record else _PROTEIN_SPACING
+    placement = place_periodic(solute, spacing, record["cell"])
+    calculation = _calculation(solute, water, replace(placement, origin=-record["cell"] / 2))
+    bare = State("uncharged", calculation.field.values.copy(), 0.0)
+    calculation._guess_roughly("uncharged")
+    calculation.charge()
+    state = State("charged", calculation.field.values, 0.0, noise=0.55)
+    state.start = calculation.reaction.copy()
+    points = calculation.field.scene.points()
+    is_known = _sampled(record["is_known"].astype(float), points, order=1) > 0.5
+    state.density = np.where(is_known, _sampled(record["blurred"], points) / water.density, np.nan)
+    state.is_shell = is_known & (_sampled(record["is_shell"].astype(float), points, order=1) > 0.5)
+    is_held = record["occupancies"] > _LEAST_HELD
+    centres = water_sites.nodes_of(record["blurred"].shape)[tuple(record["sites"][is_held].T)]
+    state.sites = (_shares(centres, points), record["occupancies"][is_held])
+    if "polar" not in record:
+        return Case(name, "protein", calculation, [state], {})
+    return Case(name, "protein", calculation, [bare, state], {"polar": _polar(record)})
+
+
 def slit_case(name: str, water: Solvent) -> Case:
     """Water between two flat walls. It has no data, and is only there to be kept stable."""
     (depth, gap), shape = SLITS[name], (24, 4, 50)
@@ -196,15 +246,11 @@ def slit_case(name: str, water: Solvent) -> Case:
 
 
 def split_names() -> tuple[list[str], list[str]]:
-    """The references to fit and to validate, largest first, less cavities with no room.
-
-    The proteins are only a check, which run/benchmarks/proteins.py makes.
-    """
+    """The references to fit and to validate, largest first, less cavities with no room."""
     names = [
         name for name in records.stored_names() if len(records.load(name).get("densities", [1]))
     ]
-    names = [name for name in names if name not in catalogue.PROTEINS]
-    names.sort(key=lambda name: catalogue.KINDS[name] != "clump")
+    names.sort(key=lambda name: catalogue.KINDS[name] not in CROWDED)
     return tuple(
         [name for name in names if (name in catalogue.VALIDATION) == side] for side in (False, True)
     )
@@ -232,4 +278,6 @@ def make_case(source: str | dict[str, str], water: Solvent) -> Case:
         return freesolv_case(source, water)
     if source in SLITS:
         return slit_case(source, water)
+    if source in catalogue.PROTEINS:
+        return protein_case(source, water)
     return (cavity_case if source in catalogue.CAVITIES else rigid_case)(source, water)

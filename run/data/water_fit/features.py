@@ -1,82 +1,160 @@
-"""The learned bridge's derivatives by its coefficients: the monomials and their slopes."""
+"""The learned bridge's derivatives by its coefficients. It repeats the network in NumPy."""
 
 from __future__ import annotations
 
-from collections import Counter
-from functools import cache
+from functools import lru_cache
+from itertools import pairwise, product
 
 import numpy as np
 
+from parallel_moz import Solvent
 from parallel_moz.functional import invariants
-from parallel_moz.functional.learned import BALL_VOLUME
+from parallel_moz.functional.filters import field_values, kernel_of
+from parallel_moz.functional.invariants import FIXED_FIELDS, SCALARS, Network
+from parallel_moz.functional.learned import GUARD, LearnedBridge
+from parallel_moz.moments.harmonics import channel_slices
+from parallel_moz.operators.grid_kernel import GridKernel
+from parallel_moz.operators.radial_kernel import RadialKernel
 
-_CHUNK = 2048
-
-
-@cache
-def _tables() -> tuple[list[invariants.Monomial], np.ndarray, np.ndarray]:
-    """All products that are needed, shortest first; the monomials' places among them; and the
-    matrix (monomials, variables, products) that differentiates."""
-    monomials, lower = invariants.monomials(), {}
-    for one in monomials:
-        for variable, power in Counter(one).items():
-            at = one.index(variable)
-            lower[one, variable] = (one[:at] + one[at + 1 :], power)
-    wanted = {*monomials, *(rest for rest, _ in lower.values())}
-    products = sorted({one[:n] for one in wanted for n in range(len(one) + 1)}, key=len)
-    slopes = np.zeros((len(monomials), len(invariants.LIMITS), len(products)), np.float32)
-    for (one, variable), (rest, power) in lower.items():
-        slopes[monomials.index(one), variable, products.index(rest)] = power
-    return products, np.array([products.index(one) for one in monomials]), slopes
+_PARTS = channel_slices(invariants.DEGREES)
+_KINDS = sorted(set(invariants.DEGREES))
+_SIZES = {one: len(invariants.COUPLINGS[one]) * invariants.SHELLS for one in _KINDS}
+_NEARLY_BULK = 0.06
+_BLOCK = 11  # points along an edge: well beyond the reach of the response
 
 
-@cache
-def _steps() -> list[tuple[int, int]]:
-    products = _tables()[0]
-    return [(products.index(one[:-1]), one[-1]) for one in products[1:]]
+class Units:
+    """The network at weighted fields (fields, points) of a liquid of this density."""
+
+    def __init__(self, network: Network, fields: np.ndarray, density: float) -> None:
+        self._network, self._fields = network, fields
+        self._count = count = density * invariants.BALL_VOLUME
+        self._beyond = [np.maximum(count * (1 + fields[0]) - one, 0) for one in invariants.ONSETS]
+        square = (fields[SCALARS:] ** 2).sum(axis=0)
+        raw = np.vstack([fields[:SCALARS], square, *(y * y * y for y in self._beyond)])
+        limits = (invariants.LIMITS[:, None] ** 2).astype(raw.dtype)
+        shrink = 1 / np.sqrt(limits + raw * raw)
+        self._z, self._slope = 3 * raw * shrink, 3 * limits * shrink * shrink * shrink
+        opening = network.gates @ self._z + network.offsets
+        root, shut = 1 / np.sqrt(1 + opening * opening), 1 / np.hypot(1, network.offsets)
+        self._gate = opening * root - network.offsets * shut
+        self._along = network.axes @ self._z[:SCALARS]
+        curved = network.curvatures * self._along
+        self._form = curved * self._along + network.slopes @ self._z[SCALARS:]
+        self._by_gate, self._by_axis = self._form * root * root * root, 2 * self._gate * curved
+        self._shut_slope = shut**3
+
+    def value(self) -> np.ndarray:
+        """At each point."""
+        return (self._gate * self._form).sum(axis=0)
+
+    def gradient(self) -> np.ndarray:
+        """By the fields, at each point."""
+        network, fields, out = self._network, self._fields, np.zeros_like(self._fields)
+        pull = network.gates.T @ self._by_gate
+        pull[:SCALARS] += network.axes.T @ self._by_axis
+        pull[SCALARS:] += network.slopes.T @ self._gate
+        pull *= self._slope
+        out[:SCALARS] = pull[:SCALARS]
+        out[SCALARS:] = 2 * pull[SCALARS] * fields[SCALARS:]
+        for beyond, share in zip(self._beyond, pull[-len(self._beyond) :], strict=True):
+            out[0] += 3 * self._count * beyond * beyond * share
+        return out
+
+    def _factors(self) -> list[tuple[np.ndarray, np.ndarray]]:
+        """For each part of a unit's coefficients, two factors of the derivative by it."""
+        z, one = self._z, np.ones_like(self._z[:1])
+        return [
+            (self._by_gate - self._shut_slope * self._form, one),
+            (self._by_gate, z),
+            (self._by_axis, z[:SCALARS]),
+            (self._gate * self._along * self._along, one),
+            (self._gate, z[SCALARS:]),
+        ]
+
+    def summed_rows(self) -> np.ndarray:
+        """The gradient of the summed values by the units' coefficients."""
+        return np.hstack([a @ b.T for a, b in self._factors()]).ravel()
+
+    def rows(self) -> np.ndarray:
+        """The same for each point (points, coefficients)."""
+        parts = [a.T[:, :, None] * b.T[:, None] for a, b in self._factors()]
+        return np.concatenate(parts, axis=2).reshape(len(parts[0]), -1)
 
 
-def _products(variables: np.ndarray) -> np.ndarray:
-    out = np.ones((len(_steps()) + 1, variables.shape[1]), variables.dtype)
-    for row, (parent, variable) in enumerate(_steps(), 1):
-        np.multiply(out[parent], variables[variable], out=out[row])
-    return out
+@lru_cache(maxsize=4)
+def _basis(water: Solvent) -> RadialKernel:
+    """The kernel of the fields that each single coefficient of a filter would give."""
+    degrees = [degree for degree in _KINDS for _ in range(_SIZES[degree])]
+    values = [
+        field_values(degree, unit.reshape(-1, invariants.SHELLS))
+        for degree in _KINDS
+        for unit in np.eye(_SIZES[degree])
+    ]
+    return kernel_of(water, degrees, np.hstack(values))
 
 
-def _variables(fields: np.ndarray, changes: np.ndarray, density: float) -> tuple[np.ndarray, ...]:
-    """The bounded invariants (9, points), and how each of `changes` (n, 9, points) moves them."""
-    count = density * BALL_VOLUME
-    beyond = np.array([np.maximum(count * (1 + fields[0]) - one, 0) for one in invariants.ONSETS])
-    raw = np.vstack([fields[:6], (fields[6:] ** 2).sum(axis=0), beyond**3])
-    square = 2 * (fields[6:] * changes[:, 6:]).sum(axis=1, keepdims=True)
-    moved = np.hstack([changes[:, :6], square, 3 * count * beyond**2 * changes[:, :1]])
-    shrink = 1 / np.sqrt(1 + (raw / invariants.LIMITS[:, None].astype(raw.dtype)) ** 2)
-    return raw * shrink, (moved * shrink**3).astype(raw.dtype)
+def _filter_rows(gradient: np.ndarray, basis: np.ndarray) -> np.ndarray:
+    ends = np.cumsum([(2 * degree + 1) * _SIZES[degree] for degree in _KINDS])
+    by_degree = dict(zip(_KINDS, np.split(basis, ends[:-1]), strict=True))
+    parts = zip(invariants.DEGREES[FIXED_FIELDS:], _PARTS[FIXED_FIELDS:], strict=True)
+    return np.concatenate(
+        [by_degree[l].reshape(_SIZES[l], -1) @ gradient[part].ravel() for l, part in parts]
+    )
 
 
-def sums(fields: np.ndarray, changes: np.ndarray, density: float) -> tuple[np.ndarray, np.ndarray]:
-    """Over the points of `fields` (9, points): each monomial's sum, and that sum's slope along each
-    of `changes` (n, 9, points)."""
-    products, places, slopes = _tables()
-    values, along = np.zeros(len(products)), np.zeros((len(changes) * 9, len(products)))
-    for start in range(0, fields.shape[1], _CHUNK):
-        part = slice(start, start + _CHUNK)
-        variables, moved = _variables(fields[:, part], changes[..., part], density)
-        table = _products(variables)
-        values += table @ np.ones(table.shape[1], table.dtype)
-        along += moved.reshape(len(along), table.shape[1]) @ table.T
-    return values[places], along.reshape(len(changes), slopes[0].size) @ slopes.reshape(
-        len(slopes), -1
-    ).T
+class Slopes:
+    """The bridge's gradient by its coefficients, at the moments of its last evaluation.
 
+    It comes as a row for each of many blocks of the grid, which are too large to act on each other.
+    `water` is the liquid with any coefficients.
+    """
 
-def pointwise(fields: np.ndarray, density: float) -> tuple[np.ndarray, np.ndarray]:
-    """Each monomial (monomials, points), and its gradient by the fields (monomials, 9, points)."""
-    _, places, slopes = _tables()
-    units = np.broadcast_to(np.eye(9)[..., None], (9, 9, fields.shape[1]))
-    variables, moved = _variables(fields, units, density)
-    table = _products(variables)
-    return table[places], (
-        moved.transpose(2, 0, 1)
-        @ (table.T @ slopes.reshape(-1, len(table)).T).reshape(-1, *slopes.shape[:2]).swapaxes(1, 2)
-    ).T
+    def __init__(
+        self, bridge: LearnedBridge, water: Solvent, coefficients: np.ndarray, excess: np.ndarray
+    ) -> None:
+        self.grid = grid = bridge.grid
+        self._bridge, self._density = bridge, water.density
+        self._network = Network.of(coefficients.astype(grid.dtype))
+        self._kernel = GridKernel(_basis(water), grid)
+        edges = (np.linspace(0, n, max(round(n / _BLOCK), 1) + 1).astype(int) for n in grid.shape)
+        blocks = product(*([slice(*ends) for ends in pairwise(one)] for one in edges))
+        sizes = abs(bridge.weighted[:SCALARS]).max(axis=0)
+        #: The slices of each block that is not all bulk liquid.
+        self.blocks = [block for block in blocks if sizes[block].max() > _NEARLY_BULK]
+        self._here = self._fields(excess)
+        #: The rows of the bridge's value.
+        self.values = np.array([self._row(fields) for fields in self._here])
+
+    def _fields(self, spectrum: np.ndarray) -> list[np.ndarray]:
+        """The weighted fields and then the basis, in each block."""
+        count = invariants.FIELDS
+        fields = self.grid.field(count + len(self._kernel.kernel.uniform))
+        self._bridge.weigh(spectrum, fields[:count])
+        self.grid.backward(self._kernel.apply(spectrum), fields[count:])
+        return [fields[(..., *block)].reshape(len(fields), -1) for block in self.blocks]
+
+    def _row(self, fields: np.ndarray) -> np.ndarray:
+        units = Units(self._network, fields[: invariants.FIELDS], self._density)
+        gradient, vector = units.gradient(), fields[SCALARS : invariants.FIELDS]
+        gradient[SCALARS:] += 2 * GUARD * np.maximum(fields[2], 0) ** 3 * vector
+        row = np.r_[_filter_rows(gradient, fields[invariants.FIELDS :]), units.summed_rows()]
+        return self._density * self.grid.cell_volume * row.astype(float)
+
+    def _moved(self, spectrum: np.ndarray, size: float, signs: tuple[int, ...]) -> tuple:
+        """For each block: the step that moves a field by `size`, and the sum of its rows there."""
+        steps, rows = [], []
+        for here, change in zip(self._here, self._fields(spectrum), strict=True):
+            steps.append([step := size / (float(abs(change[: invariants.FIELDS]).max()) + 1e-12)])
+            rows.append(sum(self._row(here + sign * step * change) for sign in signs))
+        return np.array(steps), np.array(rows) - len(signs) * self.values
+
+    def along(self, spectrum: np.ndarray) -> np.ndarray:
+        """The rows of its slope along a change of the moments."""
+        steps, rows = self._moved(spectrum, 0.005, (1,))
+        return rows / steps
+
+    def curvature(self, spectrum: np.ndarray) -> np.ndarray:
+        """Those of its curvature along one."""
+        steps, rows = self._moved(spectrum, 0.1, (1, -1))
+        return rows / steps**2

@@ -2,82 +2,65 @@
 
 from __future__ import annotations
 
-import time
-from collections.abc import Mapping
+from collections.abc import Sequence
 
 import numpy as np
 
-from parallel_moz import Solvent
+from .pool import Pool
+from .steps import Loss, Pace
 
-from . import steps
-from .pool import Pool, Source
-from .single_molecule import moved, single_molecules
+_LONGEST = 0.4  # of a step in the coefficients
+_SECONDS = (2.5, 6.5)  # after a step, until the last protein and the last other case is begun
 
-_LEAST_DAMPING, _MEMORY, _PROBE_EVERY = 2.5, 4, 3
+
+def pace_at(left: float) -> Pace:
+    """The pace while this share of the steps is left. Short steps average the cases' noise away."""
+    share = float(np.clip(2 * left, 0.12, 1))
+    return Pace(0.25 * share, 4 / share, 800 / share)
 
 
 class Fit:
-    """`point` is the best so far. A step that makes a solve fail is taken back."""
+    """It solves the cases in turn, and takes a step after every few."""
 
-    def __init__(
-        self,
-        pool: Pool,
-        water: Solvent,
-        sources: Mapping[str, Source],
-        start: np.ndarray,
-        damping: float = 30.0,
-    ) -> None:
-        self.pool, self.sources, self.damping, self._water = pool, sources, damping, water
-        self._limit = single_molecules(water.with_constants(learned=tuple(0 * start)))
-        self._tried: list[steps.Point] = []
-        self._secants: list[np.ndarray] = []
-        self._is_retry = False
-        self._accept(self._measure(start, is_probed=True), is_probed=True)
+    def __init__(self, pool: Pool, names: Sequence[str], start: np.ndarray) -> None:
+        self.pool, self.coefficients, self.loss, self.seconds = pool, start, Loss(), _SECONDS
+        self.loss.update(pool.measure(start, (list(names), np.inf)))
+        self._queue = np.random.default_rng(0).permutation(list(self.loss.reports)).tolist()
 
-    def _measure(self, coefficients: np.ndarray, is_probed: bool) -> steps.Point:
-        reports = self.pool.measure(self.sources, coefficients, self._is_retry, is_probed=is_probed)
-        return steps.Point(coefficients, reports + moved(self._limit, coefficients))
+    def _look_at(self, at: np.ndarray) -> None:
+        self.loss.errors |= {name: (one, at) for name, one in self.pool.errors(at).items()}
 
-    def _accept(self, point: steps.Point, is_probed: bool) -> None:
-        self.point = point
-        if is_probed:
-            self.prior = steps.Prior(point.reports, self._water)
+    def close_vapour(self) -> None:
+        """Give the vapour exactly the liquid's pressure, at the least cost to all else."""
+        for _ in range(4):
+            self.loss.update(self.pool.measure(self.coefficients, (["uniform"], np.inf)))
+            self._look_at(at := self.coefficients)
+            self.coefficients = self.loss.step(at, at, pace_at(0), is_vapour_exact=True)
 
-    def step(self) -> None:
-        started, here = time.perf_counter(), self.point
-        recent = [one for one in self._tried[-_MEMORY:] if one is not here]
-        here.earlier = [mode for one in recent for mode in here.modes_from(one)]
-        curvature = self.damping * self.prior.movement + sum(self._secants[-_MEMORY:])
-        step = here.step(self.prior, curvature)
-        is_probed = (len(self._tried) + 1) % _PROBE_EVERY == 0
-        self._tried.append(there := self._measure(here.coefficients + step, is_probed))
+    def step(self, pace: Pace) -> bool:
+        """Returns False, and stays where it was, if several solves fail after the step."""
+        start, loss = self.coefficients, self.loss
+        # The network is not linear in its coefficients, so the step is corrected where it ends.
+        while np.linalg.norm((trial := loss.step(start, start, pace)) - start) > _LONGEST:
+            pace = Pace(pace.rate / 1.5, 1.5 * pace.damping, 2 * pace.stiffness)
+        self._look_at(trial)
+        end = loss.step(start, trial, pace)
 
-        failed = [
-            {report.name for report in point.reports if report.failed} for point in (here, there)
-        ]
-        old, new = (point.without(failed[0] | failed[1]) for point in (here, there))
-        before, after = old.loss(self.prior), new.loss(self.prior)
-        gain = (before - after) / (
-            before - old.loss(self.prior, step) - step @ curvature @ step / 2
+        proteins = [name for name in self._queue if loss.reports[name].kind == "protein"]
+        others = ["uniform", *(name for name in self._queue if name not in (*proteins, "uniform"))]
+        reports = self.pool.measure(end, *zip((proteins, others), self.seconds, strict=True))
+        done, failed = [one.name for one in reports], [one.name for one in reports if one.failed]
+        self._queue = [name for name in self._queue if name not in done] + done
+        if len(failed) < 2:
+            self.coefficients = end
+            loss.update(reports)
+        else:
+            self._look_at(start)
+        parts = ", ".join(
+            f"{key} {value:.0f}" for key, value in loss.parts(self.coefficients).items()
         )
-        # What the step has shown of the structure's curvature, if that is more than noise.
-        change = new.gradient - old.gradient
-        sizes = (step @ self.prior.movement @ step) * (
-            change @ np.linalg.solve(self.prior.movement, change)
-        )
-        if change @ step > 0.05 * np.sqrt(sizes):
-            self._secants.append(np.outer(change, change) / (2 * change @ step))
-        softest = sorted((round(float(v), 2), r.name) for r in new.reports for v, _ in r.modes)[:2]
-        seconds = time.perf_counter() - started
-        print(
-            f"damping {self.damping:.0f}: loss {before:.0f} to {after:.0f}, softest {softest}, "
-            f"failed {sorted(failed[1])[:4]}, {seconds:.0f} s",
-            flush=True,
-        )
-
-        # The eigenvalues are estimates that only fall, so a slight rise is no reason to go back.
-        self._is_retry = after > 1.03 * before or len(failed[1]) > len(failed[0])
-        if not self._is_retry:
-            self._accept(there, is_probed)
-        factor = 4.0 if self._is_retry else np.interp(gain, [0, 0.4, 1.3], [1.5, 0.9, 0.4])
-        self.damping = max(_LEAST_DAMPING, factor * self.damping)
+        soft = [(round(min(m[0] for m in one.modes), 2), one.name) for one in reports if one.modes]
+        softest = ", ".join(f"{name} {value}" for value, name in sorted(soft)[:2])
+        lengths = f"{np.linalg.norm(end - start):.2f} ({np.linalg.norm(end - trial):.2f})"
+        print(f"step {lengths}, {len(done)} cases: {parts}; {softest}", *failed, flush=True)
+        return len(failed) < 2

@@ -6,235 +6,181 @@ average g · F takes one linear solve: it is -(χ g) · ∂(δF_b/δF)/∂coeffi
 
 from __future__ import annotations
 
-from contextlib import suppress
-from dataclasses import dataclass, field
-
 import numpy as np
 import records
 
-from parallel_moz.functional.functional import Functional
-from parallel_moz.solvers.anderson import anderson
+from parallel_moz import Solvent
+from parallel_moz.functional.learned import LearnedBridge
 from parallel_moz.solvers.driver import minimise
 from parallel_moz.solvers.monitor import Monitor
 from parallel_moz.support.errors import ConvergenceError
 
-from . import features
 from .cases import SETTINGS, Case, State
-from .stability import drift, first_guess, softest_modes
+from .features import Slopes
+from .report import Report
+from .response import respond, rough_noise
+from .stability import soft_modes
 
 #: The integral of the density's squared error (Å³) that weighs as one tolerance of an energy.
 DENSITY_TOLERANCE = 3.0
-_LARGE = ("peptide", "clump", "host", "apolar", "slit")
-_NEARLY_BULK, _WATCHED = 0.04, 0.2
-_PROBES, _SAMPLES, _ADJOINT_STEPS = 6, 40, 10
+SITE_TOLERANCE = 0.12  # molecules
+_PROBE_EVERY = 3
+_SMOOTH = ("host", "apolar", "slit")
 
 
-@dataclass
-class Report:
-    """`energies` holds each fitted number's error, tolerance and gradient. `loss` and `gradient`
-    are those of the density, and `averages` are for the eye."""
-
-    name: str
-    kind: str
-    energies: dict[str, tuple[float, float, np.ndarray]] = field(default_factory=dict)
-    averages: dict[str, float] = field(default_factory=dict)
-    evaluations: dict[str, int] = field(default_factory=dict)
-    loss: float = 0.0
-    gradient: np.ndarray | float = 0.0
-    #: Random rows whose squares sum to about how far a step would move the fields.
-    probes: list[np.ndarray] = field(default_factory=list)
-    #: Weighted fields (9, points) that the solution visits.
-    samples: list[np.ndarray] = field(default_factory=list)
-    #: The lowest eigenvalues of the Jacobian, with their gradients.
-    modes: list[tuple[float, np.ndarray]] = field(default_factory=list)
-    failed: bool = False
-
-
-class _Response:
-    """(I + K H) y = g as a `Problem` for Anderson's iteration. Its "energy" is the residual."""
-
-    crowding = 0.0
-
-    def __init__(self, functional: Functional, source: np.ndarray) -> None:
-        self.functional, self.source, self.response = functional, source, np.empty_like(source)
-        self.vectors, self.inners = functional.vectors, functional.inners
-        self.precondition, self._size = functional.precondition, functional.norm(source)
-
-    def norm(self, residual: np.ndarray) -> float:
-        return self.functional.norm(residual) / self._size
-
-    def noise(self, energy: float) -> float:
-        return 0.0
-
-    def evaluate(self, guess: np.ndarray, residual: np.ndarray) -> float:
-        self.functional.ideal_hessian(guess, self.response)
-        residual[...] = guess - self.source
-        self.functional.add_coupling(self.response, residual)
-        return self.norm(residual)
-
-
-def _solve(case: Case, state: State, is_cold: bool) -> tuple[float, int]:
+def _solve(case: Case, state: State) -> tuple[float, int]:
     """The free energy in kcal/mol, and the evaluations that it took."""
     calculation = case.calculation
     calculation.functional.field = calculation.field.values = state.field
-    if is_cold or state.reaction is None:
-        if state.guess is not None:
-            calculation.reaction[...] = case.states[0].reaction + state.guess
-        else:
-            calculation.reaction[...] = 0
-            calculation._guess_roughly(state.name)
-    else:
+    if state.reaction is not None:
         calculation.reaction[...] = state.reaction
-    monitor = Monitor(calculation.functional, state.name, SETTINGS.tol, SETTINGS.max_evaluations)
-    energy = minimise(monitor, calculation.reaction)
+    elif state.start is not None:
+        calculation.reaction[...] = state.start
+    elif state.guess is not None:
+        calculation.reaction[...] = case.states[0].reaction + state.guess
+    else:
+        calculation.reaction[...] = 0
+        calculation._guess_roughly(state.name)
+    tolerance = SETTINGS.tol * (1 if case.energies else 2)
+    budget = SETTINGS.max_evaluations * (4 if case.kind == "bare ion" else 1)
+    monitor = Monitor(calculation.functional, state.name, tolerance, budget)
+    with calculation.functional.following() as pace:
+        energy = minimise(monitor, calculation.reaction, **pace)
     state.reaction = calculation.reaction.copy()
     return calculation.solvent.kt * energy + state.constant, monitor.evaluations
 
 
-def _density_misfit(case: Case, state: State, report: Report) -> np.ndarray:
-    """Add the state's misfit to the report, and return its gradient by the moments."""
-    grid, water, excess = (
-        case.calculation.grid,
-        case.calculation.solvent,
-        case.calculation.functional.excess,
-    )
-    blur = (np.exp(-((grid.wavenumbers * records.BLUR) ** 2) / 2) / water.density).astype(
-        grid.dtype
-    )
-    wanted = np.nan_to_num(state.density)
-    weights = np.isfinite(state.density) / (DENSITY_TOLERANCE * state.noise**2)
-    error = grid.backward(blur * excess[0]) + 1 - wanted
-    misfit = float(grid.integrate(weights * error**2))
-    report.averages[f"{state.name} density"] = misfit
-    report.loss += misfit / 2
-    source = grid.spectrum(water.size)
-    source[0] = blur * grid.forward(weights * error)
-    return source
+class _Structure:
+    """A state's errors in the blurred density and in its sites, each over its tolerance."""
+
+    def __init__(self, case: Case, state: State) -> None:
+        self.grid, self.water = grid, water = case.calculation.grid, case.calculation.solvent
+        self._blur = grid.gaussian(records.BLUR) / water.density
+        excess = case.calculation.functional.excess[0]
+        volume = grid.cell_volume / DENSITY_TOLERANCE
+        self._weights = np.isfinite(state.density) * np.sqrt(volume) / state.noise
+        found, wanted = grid.backward(self._blur * excess) + 1, np.nan_to_num(state.density)
+        self.errors, self.averages = [self._weights * (found - wanted)], {}
+        if state.sites:
+            self._shares = state.sites[0] * (grid.cell_volume / SITE_TOLERANCE)
+            # From the grid's own density: its spectrum ends too soon, and would ring in a site.
+            moments = case.calculation.functional.fields(state.reaction)[0]
+            held = self._shares @ moments[0].ravel()
+            self.errors.append(held - state.sites[1] / SITE_TOLERANCE)
+            self.averages["occupancy"] = SITE_TOLERANCE * self.errors[1].mean()
+            self.averages["r"] = np.corrcoef(found[state.is_shell], wanted[state.is_shell])[0, 1]
+        for name, errors in zip(("density", "sites"), self.errors, strict=False):
+            self.averages[f"{state.name} {name}"] = float((errors**2).sum())
+        self.loss = float(sum((errors**2).sum() for errors in self.errors)) / 2
+
+    def source(self, errors: list[np.ndarray]) -> np.ndarray:
+        """The gradient by the moments of the sum of its errors, each times one of these."""
+        source = self.grid.spectrum(self.water.size)
+        source[0] = self._blur * self.grid.forward(self._weights * errors[0])
+        for sites in errors[1:]:
+            source[0] += self.grid.forward((sites @ self._shares).reshape(self._weights.shape))
+        return source / float(self.grid.cell_volume)
+
+    def noise(self) -> np.ndarray:
+        """The source of random errors of unit size."""
+        random = np.random.default_rng()
+        return self.source([random.standard_normal(one.shape) for one in self.errors])
 
 
-def _respond(functional: Functional, source: np.ndarray, guess: np.ndarray) -> np.ndarray:
-    """χ source. The solve starts from `guess`, and leaves its best point there."""
-    problem, trial = _Response(functional, source), guess.copy()
-    monitor = Monitor(problem, "adjoint", 0.05, _ADJOINT_STEPS, lambda _, x: np.copyto(guess, x))
-    with suppress(ConvergenceError):
-        anderson(monitor, trial)
-    functional.ideal_hessian(guess, problem.response)
-    return problem.response
+def _add_structure(
+    case: Case,
+    state: State,
+    structure: _Structure | None,
+    slopes: Slopes,
+    report: Report,
+    visit: int,
+) -> dict[str, np.ndarray]:
+    """Add the gradients that take a linear solve: of the density, the averages and the soft modes.
+    Returns the response to each average."""
+    functional = case.calculation.functional
+    functional.linearise(state.reaction)
+    is_probed = visit % _PROBE_EVERY == 0
 
+    def response(name: str, source: np.ndarray) -> np.ndarray:
+        return respond(functional, source, state.adjoints.setdefault(name, np.zeros_like(source)))
 
-def _noises(functional: Functional, count: int) -> list[np.ndarray]:
-    """Rough responses to white noise."""
-    random, responses = np.random.default_rng(), list(functional.vectors(count))
-    for out in responses:
-        noise = random.standard_normal((*out.shape, 2), out.real.dtype).view(out.dtype)[..., 0]
-        noise[0] *= 3
-        functional.precondition(noise, noise)
-        functional.ideal_hessian(noise, out)
+    responses = {}
+    for name, (probe, _, _, tolerance) in state.averages.items():
+        key = f"{state.name} {name}"
+        responses[key] = response(name, probe)
+        gradient = -slopes.along(responses[key]).sum(axis=0)
+        report.energies[key] = (report.averages[key], tolerance, gradient)
+    if structure:
+        own = -slopes.along(response("density", structure.source(structure.errors))).sum(axis=0)
+        report.gradient = own if report.gradient is None else report.gradient + own
+        if is_probed:
+            rows = slopes.along(respond(functional, structure.noise())).astype(np.float32)
+            report.sketch = rows if report.sketch is None else np.r_[report.sketch, rows]
+    if is_probed:
+        report.probes.append(slopes.along(rough_noise(functional)).astype(np.float32))
+    # A crevice without charges is often about to dry, and rightly soft.
+    is_watched = case.kind != "neutral" if state.name == "charged" else case.kind in _SMOOTH
+    if is_watched and not is_probed:
+        report.modes += soft_modes(functional, state, slopes)
     return responses
 
 
-class _Slopes:
-    """The bridge's derivatives by its coefficients, at the functional's last evaluation."""
-
-    def __init__(self, functional: Functional) -> None:
-        self.grid, self.bridge, self.density = (
-            functional.grid,
-            functional.terms[-1],
-            functional.solvent.density,
-        )
-        fields = self.bridge.weighted.reshape(9, -1)
-        self.chosen = np.flatnonzero(abs(fields).max(axis=0) > _NEARLY_BULK)
-        self.fields, self.scale = fields[:, self.chosen], self.density * self.grid.cell_volume
-
-    def _weighed(self, spectra: list[np.ndarray]) -> np.ndarray:
-        changes = self.grid.field(len(spectra), 9)
-        for spectrum, out in zip(spectra, changes, strict=True):
-            self.bridge.weigh(spectrum, out)
-        return changes.reshape(len(changes), 9, self.bridge.weighted[0].size)[..., self.chosen]
-
-    def along(self, spectra: list[np.ndarray]) -> tuple[np.ndarray, np.ndarray]:
-        """Those of its value, and of its slope along each change of the moments."""
-        values, slopes = features.sums(self.fields, self._weighed(spectra), self.density)
-        return self.scale * values, self.scale * slopes
-
-    def curvature(self, spectrum: np.ndarray) -> np.ndarray:
-        """Those of its curvature along one change of the moments."""
-        change = self._weighed([spectrum])
-        step = 0.05 / abs(change).max()
-        up, down = (
-            features.sums(self.fields + s * change[0], change, self.density)[1][0]
-            for s in (step, -step)
-        )
-        return self.scale * (up - down) / (2 * step)
-
-    def samples(self) -> np.ndarray:
-        """Some of the weighted fields, mostly from where they vary fast."""
-        sizes = ((self.fields - self.fields[2] * (np.arange(9) < 3)[:, None]) ** 2).sum(
-            axis=0
-        ) + 1e-3
-        return self.fields[
-            :, np.random.default_rng().choice(len(sizes), _SAMPLES, p=sizes / sizes.sum())
-        ]
+def _bridge_numbers(
+    bridge: LearnedBridge, excess: np.ndarray, responses: dict[str, np.ndarray]
+) -> np.ndarray:
+    """The bridge's value, and its slope along each response."""
+    gradient = np.zeros_like(excess)
+    value = bridge.add_gradient(excess, gradient)
+    return np.array([value, *(bridge.grid.inner(one, gradient) for one in responses.values())])
 
 
-def _stability(functional: Functional, state: State, slopes: _Slopes, report: Report) -> None:
-    """Add the softest mode, with the gradient of its eigenvalue if it is near the limit."""
-    starts = [*state.soft_modes, first_guess(functional, state.name == "charged")]
-    values, modes, responses = softest_modes(
-        functional, starts, 20 if report.kind == "clump" else 12
-    )
-    state.soft_modes, row = list(modes), slopes.curvature(responses[0])
-    if values[0] < _WATCHED:
-        direct, source = drift(functional, state.reaction, values[0], modes[0], responses[0])
-        row += slopes.along([direct - _respond(functional, source, np.zeros_like(source))])[1][0]
-    report.modes.append((values[0], row))
+def changes(case: Case, water: Solvent) -> dict[str, float]:
+    """How far each fitted number has moved since the case's last report, with no solve.
+
+    It is of first order in the bridge's change, but exact in that of the coefficients.
+    """
+    bridge, energies, out = case.calculation.functional.terms[-1], [], {}
+    bridge.adopt(water)
+    for state in case.states:
+        excess, responses, before = state.frozen
+        value, *slopes = _bridge_numbers(bridge, excess, responses) - before
+        energies.append(water.kt * value)
+        out |= dict(zip(responses, -np.array(slopes), strict=True))
+    return out | {name: np.dot(one[0], energies) for name, one in case.energies.items()}
 
 
-def measure(
-    case: Case,
-    coefficients: np.ndarray,
-    is_cold: bool = False,
-    is_fitted: bool = True,
-    is_probed: bool = False,
-) -> Report:
-    """Solve every state. Without `is_fitted` only the free energies get their gradients."""
-    calculation, report = case.calculation, Report(case.name, case.kind)
-    functional, energies, rows = calculation.functional, [], []
-    functional.terms[-1].adopt(coefficients)
-    calculation.solvent = calculation.solvent.with_constants(learned=tuple(coefficients))
+def measure(case: Case, water: Solvent, is_fitted: bool = True, visit: int = 0) -> Report:
+    """Solve every state with this water's coefficients. Gradients come only with `is_fitted`."""
+    calculation, coefficients = case.calculation, np.array(water.constants.learned)
+    functional, report = calculation.functional, Report(case.name, case.kind, coefficients)
+    bridge, energies, rows, frozen = functional.terms[-1], [], [], []
+    bridge.adopt(water)
     for state in case.states:
         try:
-            energy, report.evaluations[state.name] = _solve(case, state, is_cold)
+            energy, report.evaluations[state.name] = _solve(case, state)
         except ConvergenceError:
             report.failed = True
             return report
-        sources = {name: probe for name, (probe, *_) in state.averages.items()}
-        if state.density is not None:
-            sources["density"] = _density_misfit(case, state, report)
-        slopes, responses, probes = _Slopes(functional), [], 0
-        if is_fitted and case.has_structure:
-            functional.linearise(state.reaction)
-            responses = _noises(functional, probes := _PROBES * is_probed)
-            for name, source in sources.items():
-                guess = state.adjoints.setdefault(name, np.zeros_like(source))
-                responses.append(_respond(functional, source, guess))
-            if case.kind in _LARGE or (state.name == "charged" and case.kind != "neutral"):
-                _stability(functional, state, slopes, report)
-        values, along = slopes.along(responses)
-        energies.append(energy), rows.append(calculation.solvent.kt * values)
-        report.probes += list(along[:probes] / np.sqrt(_PROBES))
-        report.samples.append(slopes.samples())
-        gradients = dict(zip(sources, -along[probes:], strict=False))
-        report.gradient = report.gradient + gradients.get("density", 0.0)
-        for name, (probe, offset, value, tolerance) in state.averages.items():
-            error = calculation.grid.inner(probe, functional.excess) + offset - value
-            report.averages[f"{state.name} {name}"] = error
-            if name in gradients:
-                report.energies[f"{state.name} {name}"] = (error, tolerance, gradients[name])
+        energies.append(energy)
+        for name, (probe, offset, value, _) in state.averages.items():
+            average = calculation.grid.inner(probe, functional.excess) + offset
+            report.averages[f"{state.name} {name}"] = average - value
+        if structure := None if state.density is None else _Structure(case, state):
+            report.averages |= structure.averages
+            report.loss += structure.loss
+        if is_fitted:
+            slopes = Slopes(bridge, calculation.solvent, coefficients, functional.excess)
+            own = (
+                _add_structure(case, state, structure, slopes, report, visit)
+                if case.has_structure
+                else {}
+            )
+            numbers = _bridge_numbers(bridge, functional.excess, own)
+            frozen.append((functional.excess.copy(), own, numbers))
+        rows.append(water.kt * slopes.values.sum(axis=0) if is_fitted else 0.0)
+    for state, one in zip(case.states, frozen, strict=False):
+        state.frozen = one
     for name, (weights, value, tolerance) in case.energies.items():
-        report.energies[name] = (
-            np.dot(weights, energies) - value,
-            tolerance,
-            np.dot(weights, rows),
-        )
+        error = np.dot(weights, energies) - value
+        report.energies[name] = (error, tolerance, np.dot(weights, rows))
     return report

@@ -1,189 +1,187 @@
-"""Levenberg-Marquardt steps for the coefficients."""
+"""Damped Gauss-Newton steps for the coefficients.
+
+The energies' errors are always up to date, though their gradients may be some steps old. The
+gradient of the structure and the soft modes come from the few cases that were solved last.
+"""
 
 from __future__ import annotations
 
-from collections import defaultdict
-from dataclasses import dataclass, field
+from collections import defaultdict, deque
+from collections.abc import Iterable
+from functools import cache
+from itertools import chain
+from typing import NamedTuple
 
 import numpy as np
+from scipy.linalg import cho_factor, cho_solve, cholesky, solve_triangular
 
-from parallel_moz import Solvent
+from parallel_moz.functional import invariants
+from parallel_moz.functional.filters import shells
 
-from . import features
-from .convexity import Convexity
-from .measure import Report
+from .report import Report
 
 # In tolerances. One conformer can be far from a flexible molecule; an exact limit is no outlier.
-_OUTLIER = {"freesolv": 1.5, "one molecule": 20.0, "clump": 12.0, "peptide": 12.0}
-_EMPHASIS = {("peptide", "polar"): 2.2, ("clump", "polar"): 1.6, ("neutral", "polar"): 2.0}
-_EMPHASIS |= {("neutral", "charged volume"): 3.0, ("bare ion", "charged volume"): 2.0}
-ROUGHNESS, _USUAL_OUTLIER = 0.15, 4.0
-_FLUCTUATIONS = np.array([0.5, 0.35, 0.1, 0.6, 0.7, 1.0, 0.5, 0.5, 0.5])
-_LEAST_EIGENVALUE, _EIGENVALUE_TOLERANCE = 0.18, 0.02
+OUTLIER = {"freesolv": 3.0, "one molecule": 20.0, "clump": 12.0, "peptide": 12.0, "protein": 40.0}
+OUTLIER |= {"uniform": 1e6}
+_USUAL_OUTLIER = 8.0
+_POLAR = {"peptide": 6.0, "clump": 3.0, "protein": 4.0, "neutral": 6.0, "anion": 3.0}
+_POLAR |= {"cation": 1.5, "zwitterion": 2.0, "bare ion": 2.0}
+EMPHASIS = {(kind, "polar"): weight for kind, weight in _POLAR.items()}
+EMPHASIS |= {("neutral", "charged volume"): 3.0, ("bare ion", "charged volume"): 2.0}
+EMPHASIS |= {("neutral", "nonpolar"): 3.0, ("apolar", "nonpolar"): 2.0}
+EMPHASIS |= {("freesolv", "total"): 2.0, ("freesolv", "nonpolar"): 2.0}
+EMPHASIS |= {("uniform", f"{one:g}"): 2.0 for one in (-0.8, -0.6, -0.4, -0.2)}
+EMPHASIS |= {("one molecule", number): 5.0 for number in ("0.15", "0.3", "0.45", "0.6")}
+EMPHASIS |= {("one molecule", "1.12"): 0.7, ("one molecule", "1.3"): 0.35}
+LEAST_EIGENVALUE, EIGENVALUE_TOLERANCE = 0.15, 0.022
+# Its pressure is held exactly only at the end, as that would take very short steps.
+_VAPOUR = {False: 0.1, True: 30.0}
+DECAY = 0.5  # the loss gains half of this times each squared coefficient
+_NEAR = 0.1  # a mode further above its bound is left out, and one further below counts as this far
+_MODE_MOVEMENT = 8.0  # what the change of an eigenvalue counts as
+_RECENT, _FADING = 5, 0.6  # steps whose reports count as recent; their weight for each step
+_KEPT, _ROUNDS = 4, 8  # sketches of each case; solves for the weights of the outliers and bounds
 
 
-def _gram(rows: np.ndarray) -> np.ndarray:
-    flat = rows.reshape(len(rows), -1)
-    return flat @ flat.T / rows.shape[-1]
+class Pace(NamedTuple):
+    """The share of a whole step that the structure takes, and how firmly the movement of the fields
+    and that of the coefficients are held back."""
+
+    rate: float
+    damping: float
+    stiffness: float
 
 
-class Prior:
-    """What is asked of the polynomial where the data say little, and how far a step moves it.
-
-    `gentle` is a quadratic form. It holds the slope and the curvature near the visited fields, the
-    slope in a liquid denser than any that is visited, and the value in a uniform liquid, whose
-    equation of state the fixed terms already have.
-    """
-
-    def __init__(self, reports: list[Report], water: Solvent) -> None:
-        random, density = np.random.default_rng(0), water.density
-        visited = np.hstack(
-            [
-                one
-                for report in reports
-                for one in report.samples * (1 + 5 * (report.kind == "clump"))
-            ]
-        ).astype(float)
-        visited = visited[:, random.choice(visited.shape[1], 4000)]
-        near = visited * random.normal(1.0, 0.15, visited.shape) + random.normal(
-            0, 0.05, visited.shape
-        )
-        near[3:] = near[3:] * random.uniform(0.8, 1.6, near.shape[1]) + random.normal(
-            0, 0.2, near[3:].shape
-        ) * (1 + near[1])
-        near[:3] += (1 + near[:3]) * random.uniform(0, 0.4, near.shape[1]) * [[1], [1], [0.5]]
-        near[:3] = np.maximum(near[:3], -1)
-        dense = random.normal(0, 0.7, (9, 500))
-        dense[:3] = dense[:3] / 4 + random.uniform(0.1, 0.8, 500)
-        self.convexity = Convexity(water, np.hstack([near, dense]))
-
-        # A field fluctuates in proportion to the root of the molecules that make it.
-        wobble = random.normal(size=near.shape) * _FLUCTUATIONS[:, None] * np.sqrt(1.05 + near[1])
-        up, down = (features.pointwise(near + step * wobble, density)[1] for step in (0.1, -0.1))
-        slope, curvature = _gram((up + down) / 2), _gram((up - down) / 0.2 * _FLUCTUATIONS[:, None])
-        rough = slope + 3 * curvature + 0.1 * _gram(features.pointwise(dense, density)[1])
-        rough += 1e-5 * np.diag(np.diag(rough))
-        uniform = np.outer(np.arange(9) < 3, np.linspace(-1, 0.3, 14))
-        values = features.pointwise(uniform, density)[0] / 0.15
-        values[:, 0] *= 1e4  # the vapour keeps the liquid's pressure
-        self.gentle = ROUGHNESS * rough + values @ values.T
-
-        probes = np.array([row for report in reports for row in report.probes], float)
-        movement = probes.T @ probes
-        # The probes are few, so the pointwise form stands in for directions that they miss.
-        self.movement = movement + rough * np.trace(np.linalg.solve(rough, movement)) / len(rough)
-
-    def loss(self, coefficients: np.ndarray) -> float:
-        soft = self.convexity.shortfalls(coefficients)[0]
-        return float(coefficients @ self.gentle @ coefficients + soft @ soft) / 2
+@cache
+def _metric() -> np.ndarray:
+    """The squared length of a step. The network is far from linear in the filters, and most of all
+    in the value that they give a uniform density, which therefore hardly moves."""
+    scales, uniform = np.ones(invariants.SIZE), []
+    for index, weights in enumerate(invariants.Network.of(scales).filters):
+        weights[...] = 4.0
+        if invariants.DEGREES[invariants.FIXED_FIELDS + index] == 0:
+            uniform.append(np.zeros(invariants.SIZE))
+            invariants.Network.of(uniform[-1]).filters[index][0] = 10 * shells(0)[0]
+    return np.diag(scales) + np.transpose(uniform) @ uniform
 
 
-@dataclass
-class Point:
-    """The reports at some coefficients."""
+class _Squares:
+    """The sum over cases of the mean square of each one's last few sets of random rows."""
 
-    coefficients: np.ndarray
-    reports: list[Report]
-    #: Soft modes of earlier points, as straight lines through these coefficients.
-    earlier: list[tuple[float, np.ndarray]] = field(default_factory=list)
+    def __init__(self) -> None:
+        self.matrix = np.zeros((invariants.SIZE,) * 2)
+        self._sets: dict[str, list[np.ndarray]] = defaultdict(list)
 
-    def without(self, names: set[str]) -> Point:
-        return Point(self.coefficients, [one for one in self.reports if one.name not in names])
+    def _square(self, name: str) -> np.ndarray | float:
+        if not (sets := self._sets[name]):
+            return 0.0
+        rows = np.vstack(sets).astype(float)
+        return rows.T @ rows / len(sets)
 
-    def modes_from(self, other: Point) -> list[tuple[float, np.ndarray]]:
-        """The other point's softest modes, carried here. The least eigenvalue lies below them."""
-        step = self.coefficients - other.coefficients
-        modes = [one for report in other.reports for one in report.modes]
-        return [
-            (value + row @ step, row) for value, row in modes if value < 0.7 * _LEAST_EIGENVALUE
-        ]
+    def add(self, name: str, rows: np.ndarray) -> None:
+        self.matrix -= self._square(name)
+        self._sets[name] = [rows, *self._sets[name]][:_KEPT]
+        self.matrix += self._square(name)
 
-    def _energies(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+
+class Loss:
+    """What the reports say of the loss."""
+
+    def __init__(self) -> None:
+        self.reports: dict[str, Report] = {}
+        self._structure, self.movement = _Squares(), _Squares()
+        self._recent: deque[list[Report]] = deque(maxlen=_RECENT)
+        #: The errors of each case's `energies`, and the coefficients at which they hold.
+        self.errors: dict[str, tuple[dict[str, float], np.ndarray]] = {}
+
+    def update(self, reports: Iterable[Report]) -> None:
+        self._recent.appendleft([one for one in reports if not one.failed])
+        for one in self._recent[0]:
+            self.reports[one.name] = one
+            self.errors[one.name] = {k: v[0] for k, v in one.energies.items()}, one.coefficients
+            if one.sketch is not None:
+                self._structure.add(one.name, one.sketch)
+            if one.probes:
+                self.movement.add(one.name, np.vstack(one.probes))
+            if one.modes:
+                rows = np.array([row for _, row in one.modes])
+                self.movement.add(f"{one.name} modes", _MODE_MOVEMENT * rows)
+
+    def _energies(self, at: np.ndarray, is_vapour_exact: bool = False) -> tuple[np.ndarray, ...]:
         """Errors and gradients over their tolerances, and where Cauchy's loss bends."""
         rows = []
-        for report in self.reports:
-            for name, (error, tolerance, gradient) in report.energies.items():
-                weight = _EMPHASIS.get((report.kind, name), 1.0) / tolerance
-                rows.append(
-                    (weight * error, weight * gradient, _OUTLIER.get(report.kind, _USUAL_OUTLIER))
-                )
+        for report in self.reports.values():
+            errors, there = self.errors[report.name]
+            step, bend = at - there, OUTLIER.get(report.kind, _USUAL_OUTLIER)
+            for name, (_, tolerance, gradient) in report.energies.items():
+                weight = EMPHASIS.get((report.kind, name), 1.0) / tolerance
+                if (report.kind, name) == ("uniform", "-1"):
+                    weight *= _VAPOUR[is_vapour_exact]
+                rows.append((weight * (errors[name] + gradient @ step), weight * gradient, bend))
         return tuple(np.array(column) for column in zip(*rows, strict=True))
 
-    def _modes(self, step: np.ndarray, others: bool = False) -> tuple[np.ndarray, np.ndarray]:
-        """Each mode that a step would leave too soft: its present shortfall and gradient."""
-        modes = [one for report in self.reports for one in report.modes] + self.earlier * others
-        values = np.array([value for value, _ in modes])
-        rows = np.reshape([row for _, row in modes], (len(modes), len(step)))
-        soft = values + rows @ step < _LEAST_EIGENVALUE
-        return (values[soft] - _LEAST_EIGENVALUE) / _EIGENVALUE_TOLERANCE, rows[
-            soft
-        ] / _EIGENVALUE_TOLERANCE
+    def _modes(self, at: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """How far each soft mode lies above its bound, and the gradient, over their tolerance."""
+        values, rows = [1.0], [0 * at]
+        for report in chain(*self._recent):
+            for value, row in report.modes:
+                margin = value + row @ (at - report.coefficients) - LEAST_EIGENVALUE
+                if margin < _NEAR:
+                    values.append(max(margin, -_NEAR))
+                    rows.append(row)
+        return np.array(values) / EIGENVALUE_TOLERANCE, np.array(rows) / EIGENVALUE_TOLERANCE
 
-    def _structures(self) -> tuple[np.ndarray, np.ndarray]:
-        """The norm of each case's misfit in structure, and that norm's gradient."""
-        fitted = [report for report in self.reports if np.any(report.gradient)]
-        norms = np.sqrt([2 * report.loss for report in fitted])
-        return norms, np.reshape(
-            [report.gradient for report in fitted], (-1, len(self.coefficients))
-        ) / norms[:, None]
+    def _slope(self, at: np.ndarray) -> np.ndarray:
+        """The gradient of the structure's loss, from the recent reports with a fading weight."""
+        total = 0 * at
+        for is_protein in (True, False):
 
-    @property
-    def gradient(self) -> np.ndarray:
-        """Of the structure's loss."""
-        return sum(report.gradient for report in self.reports)
+            def counts(one: Report, is_protein: bool = is_protein) -> bool:
+                return one.gradient is not None and (one.kind == "protein") == is_protein
 
-    def loss(self, prior: Prior, step: np.ndarray | None = None) -> float:
-        """Here, or to first order after a step."""
-        errors, rows, bends = self._energies()
-        step = 0 * self.coefficients if step is None else step
-        moved = self.coefficients + step
-        energies = (bends**2 * np.log1p(((errors + rows @ step) / bends) ** 2)).sum()
-        norms, slopes = self._structures()
-        shortfalls, stiffening = self._modes(step)
-        energies += ((shortfalls + stiffening @ step) ** 2).sum()
-        return float(energies + ((norms + slopes @ step) ** 2).sum()) / 2 + prior.loss(moved)
+            chosen = [
+                (_FADING**age, one.gradient, at - one.coefficients)
+                for age, reports in enumerate(self._recent)
+                for one in filter(counts, reports)
+            ]
+            if chosen:
+                weights, gradients, steps = map(np.array, zip(*chosen, strict=True))
+                count = sum(map(counts, self.reports.values()))
+                total += count * weights @ gradients / weights.sum()
+                total += is_protein * self._structure.matrix @ (weights @ steps / weights.sum())
+        return total
 
-    def step(self, prior: Prior, damping: np.ndarray) -> np.ndarray:
-        """`damping` stands for the structure's curvature, and limits the step."""
-        errors, rows, bends = self._energies()
-        step, pull = 0 * self.coefficients, self.gradient + prior.gentle @ self.coefficients
-        slopes = self._structures()[1]
-        curvature = slopes.T @ slopes + prior.gentle + damping
-        for _ in range(20):
-            weighted = rows.T / (1 + ((errors + rows @ step) / bends) ** 2)
-            shortfalls, stiffening = self._modes(step, others=True)
-            soft, firming = prior.convexity.shortfalls(self.coefficients + step)
-            shortfalls, stiffening = (
-                np.r_[shortfalls, soft - firming @ step],
-                np.r_[stiffening, firming],
-            )
-            matrix = weighted @ rows + stiffening.T @ stiffening + curvature
-            best = -np.linalg.solve(matrix, weighted @ errors + stiffening.T @ shortfalls + pull)
-            step += 0.6 * (best - step)
-        return step
+    def parts(self, at: np.ndarray) -> dict[str, float]:
+        """The loss at these coefficients, but the structure's as it was last reported."""
+        errors, _, bends = self._energies(at)
+        return {
+            "energies": (bends**2 * np.log1p((errors / bends) ** 2)).sum() / 2,
+            "structure": sum(one.loss for one in self.reports.values()),
+            "stability": (np.minimum(self._modes(at)[0], 0) ** 2).sum() / 2,
+            "size": DECAY * at @ at / 2,
+        }
 
-
-def summary(reports: list[Report]) -> str:
-    """For each class: the mean and the mean absolute errors, and the evaluations."""
-    table: dict[str, dict[str, list[float]]] = defaultdict(lambda: defaultdict(list))
-    for report in reports:
-        for name, value in (
-            report.averages | {k: v[0] for k, v in report.energies.items()}
-        ).items():
-            table[report.kind][name].append(value)
-        if report.modes:
-            table[report.kind]["eigenvalue"].append(min(value for value, _ in report.modes))
-    lines = []
-    for kind, columns in table.items():
-        counts = [sum(one.evaluations.values()) for one in reports if one.kind == kind]
-        cells = [
-            f"{name} {np.mean(v):.1f}"
-            if "density" in name
-            else f"{name} {min(v):.2f}"
-            if name == "eigenvalue"
-            else f"{name} {np.mean(v):+.2f}/{np.abs(v).mean():.2f}"
-            for name, v in columns.items()
-        ]
-        lines.append(f"  {kind} ({np.mean(counts):.0f}, {max(counts)}): {'; '.join(cells)}")
-    failed = [report.name for report in reports if report.failed]
-    return "\n".join(lines + [f"  not converged: {failed}"] * bool(failed))
+    def step(
+        self, start: np.ndarray, at: np.ndarray, pace: Pace, is_vapour_exact: bool = False
+    ) -> np.ndarray:
+        """The coefficients after a step from `start`, with the energies as they are near `at`."""
+        curvature = self._structure.matrix / pace.rate + pace.damping * self.movement.matrix
+        root = cholesky(
+            curvature + pace.stiffness * _metric() + DECAY * np.eye(len(at)), lower=True
+        )
+        errors, rows, bends = self._energies(at, is_vapour_exact)
+        errors += rows @ (start - at)
+        margins, stiffening = self._modes(start)
+        # In these variables, all but the energies and the modes is a plain sum of squares.
+        pull = self._slope(start) + DECAY * start
+        whitened = solve_triangular(root, np.c_[pull, rows.T, stiffening.T], lower=True)
+        free, rows, values = -whitened[:, 0], whitened[:, 1:].T, np.r_[errors, margins]
+        step, weights, gram = 0 * free, None, rows @ rows.T
+        for _ in range(_ROUNDS):
+            moved = np.split(values + rows @ step, [len(errors)])
+            new = np.r_[1 / (1 + (moved[0] / bends) ** 2), moved[1] < 0]
+            weights = new if weights is None else (weights + new) / 2
+            used = np.flatnonzero(weights > 1e-6)
+            matrix = cho_factor(gram[np.ix_(used, used)] + np.diag(1 / weights[used]))
+            step = free - cho_solve(matrix, (values + rows @ free)[used]) @ rows[used]
+        return start + solve_triangular(root, step, lower=True, trans="T")

@@ -20,12 +20,10 @@ from parallel_moz.core.planning import plan_solvation
 from parallel_moz.parallel.team import Team
 from parallel_moz.solvent.salt import add_salt
 
-from .shipping import FIXED, POLAR, ship, with_bridge
+from .shipping import FIXED, scaled, ship, with_bridge
 
 Constants = dict[str, Any]
-# SPC/E is stiffer, and has more self-repulsion to cancel. Its free energies ask for a factor of 1.4
-# on the coefficients, but a crowded solute then takes four times the steps.
-_SPCE_FACTOR = 1.2
+_NUDGE = 0.003  # of a factor, for a derivative by it
 
 
 def _newton(
@@ -42,40 +40,41 @@ def _newton(
     return point
 
 
-def _scaled(learned: np.ndarray, plain: float, polar: float) -> tuple[float, ...]:
-    return tuple(np.array(learned) * np.where(POLAR, polar, plain))
-
-
-def temperature_powers(constants: Constants, rows: Iterable[dict[str, str]]) -> tuple[float, float]:
-    """From FreeSolv's entropies. A power p adds p times its part of the bridge to -TΔS."""
+def temperature_powers(constants: Constants, rows: Iterable[dict[str, str]]) -> list[float]:
+    """From FreeSolv's entropies. A power p adds p times the slope by its factor to -TΔS."""
     table = []
     with tempfile.TemporaryDirectory() as scratch:
-        water = load_solvent(ship("tip3p", constants, (0.0, 0.0), Path(scratch)))
+        water = load_solvent(ship("tip3p", constants, (0.0, 0.0, 0.0), Path(scratch)))
+        factors = 1 + _NUDGE * np.eye(2)
+        nudged = [water.with_constants(learned=scaled(constants["learned"], *f)) for f in factors]
+        nudged.append(water.with_constants(width=water.constants.width * (1 + _NUDGE)))
         for row in rows:
             plan = plan_solvation(load_solute(row["path"]), water)
-            with grid_for(plan.placement, plan.settings, Team()) as grid:
+            with grid_for(plan.placement, plan.settings, Team(), water) as grid:
                 calculation = Calculation(grid, plan.solute, water, plan.placement, plan.settings)
                 calculation.solve("uncharged")
                 calculation.charge()
                 energy = calculation.solve("charged", 3e-4)
                 entropic = entropy_and_enthalpy(calculation, energy)["minus_t_entropy"]
                 parts = []
-                for kept in ((0, 1), (1, 0)):
-                    calculation.functional.terms[-1].adopt(_scaled(constants["learned"], *kept))
-                    parts.append(energy - calculation.free_energy_at(calculation.reaction))
+                for other in nudged:
+                    calculation.functional.terms[-1].adopt(other)
+                    parts.append(
+                        (calculation.free_energy_at(calculation.reaction) - energy) / _NUDGE
+                    )
             table.append([entropic - float(row["md"]) + float(row["md_enthalpy"]), *parts])
     errors, parts = np.array(table)[:, 0], np.array(table)[:, 1:]
-    powers = least_squares(lambda p: np.r_[errors + parts @ p, p], [0, 0], loss="soft_l1").x
+    powers = least_squares(lambda p: np.r_[errors + parts @ p, p / 2], [0] * 3, loss="soft_l1").x
     print(f"powers {powers.round(2)}: -TΔS is off by {abs(errors + parts @ powers).mean():.2f}")
-    return round(float(powers[0]), 2), round(float(powers[1]), 2)
+    return powers.round(2).tolist()
 
 
 def for_spce(constants: Constants) -> Constants:
-    """The width and the wall."""
+    """The width, the wall and the two factors of `scaled`."""
     names = [name for name in records.stored_names("spce") if name not in catalogue.VALIDATION]
 
     def chosen(x: np.ndarray) -> Constants:
-        learned = _scaled(constants["learned"], _SPCE_FACTOR, _SPCE_FACTOR)
+        learned = scaled(constants["learned"], *x[2:].round(3))
         return {"width": round(float(x[0]), 4), "wall": round(float(x[1]), 2), "learned": learned}
 
     def errors(x: np.ndarray) -> np.ndarray:
@@ -89,9 +88,8 @@ def for_spce(constants: Constants) -> Constants:
                 )
         return np.array(out)
 
-    return chosen(
-        _newton(errors, np.array([FIXED["width"], FIXED["wall"]]), np.array([0.004, 0.05]))
-    )
+    start = np.array([FIXED["width"], FIXED["wall"], 1.1, 1.0])
+    return chosen(_newton(errors, start, np.array([0.002, 0.05, 0.005, 0.005])))
 
 
 def for_salt(water: Solvent) -> Constants:
@@ -121,4 +119,4 @@ def for_salt(water: Solvent) -> Constants:
             out.append((count - record["Cl-"][0]) / record["Cl-"][1])
         return np.array(out)
 
-    return chosen(_newton(errors, np.array([1.5, 1.5]), np.array([0.2, 0.5])))
+    return chosen(_newton(errors, np.array([1.8, 19.0]), np.array([0.1, 1.0])))
