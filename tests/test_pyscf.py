@@ -44,7 +44,7 @@ def test_the_solute_has_the_densitys_moments_and_free_energy():
     solute = wet.with_solvent.solute
     debye = 4.80320 * solute.charges @ solute.positions
     assert debye == pytest.approx(wet.dip_moment(verbose=0), rel=0.01, abs=0.005)
-    classical = solvate(solute, spacing=0.75, buffer=5.0, split=False)
+    classical = solvate(solute, spacing=0.75, buffer=5.0, split=False, tol=2e-4)
     assert classical.free_energy == pytest.approx(HARTREE * energy, abs=0.002)
 
 
