@@ -42,7 +42,7 @@ def sheet_profile(grid: Grid) -> np.ndarray:
     areas = 1 / grid.lengths / (1 / grid.lengths).sum()
     share = (areas @ (grid.wavevectors != 0)) * on_an_axis
     share[grid.uniform] = 1
-    profile = share * np.exp(-((grid.wavenumbers * _SHEET_WIDTH) ** 2) / 2)
+    profile = share * grid.gaussian(_SHEET_WIDTH)
     return profile * (np.where(grid.wavevectors[2] > 0, np.sqrt(2), 1) / np.sqrt(grid.volume))
 
 

@@ -130,7 +130,7 @@ class Atmosphere(CellCharge):
         self.stiffness = self._screened_bjerrum * self.exterior.screened[0, 0] / grid.volume
         self._tables = self.exterior.on_axes(grid.axes())
         # Odd polynomials jump at the faces; this keeps them from ringing.
-        self._smoothing = np.exp(-((grid.wavenumbers * float(grid.spacing.max())) ** 2) / 2)
+        self._smoothing = grid.gaussian(float(grid.spacing.max()))
         self._work = grid.field()
         self._solute_moments = self._moments = np.zeros(len(self.exterior.screened))
         self._at_sheets = self._felt_at_sheets = self._constant = 0.0

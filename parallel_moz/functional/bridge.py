@@ -40,8 +40,7 @@ class Bridge(WeightedTerm):
 
         _, l, m = moment_indices(solvent.degrees)
         gaussian, charge_gaussian = (
-            np.exp(-((grid.wavenumbers * width) ** 2) / 2) / solvent.density
-            for width in (constants.width, charge_width)
+            grid.gaussian(width) / solvent.density for width in (constants.width, charge_width)
         )
         if constants.ball:
             s = np.maximum(grid.wavenumbers.astype(float) * constants.ball, 1e-3)
