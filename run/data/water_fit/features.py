@@ -44,10 +44,6 @@ class Units:
         self._by_gate, self._by_axis = self._form * root * root * root, 2 * self._gate * curved
         self._shut_slope = shut**3
 
-    def value(self) -> np.ndarray:
-        """At each point."""
-        return (self._gate * self._form).sum(axis=0)
-
     def gradient(self) -> np.ndarray:
         """By the fields, at each point."""
         network, fields, out = self._network, self._fields, np.zeros_like(self._fields)
@@ -61,25 +57,17 @@ class Units:
             out[0] += 3 * self._count * beyond * beyond * share
         return out
 
-    def _factors(self) -> list[tuple[np.ndarray, np.ndarray]]:
-        """For each part of a unit's coefficients, two factors of the derivative by it."""
+    def summed_rows(self) -> np.ndarray:
+        """The gradient of the summed values by the units' coefficients."""
         z, one = self._z, np.ones_like(self._z[:1])
-        return [
+        factors = [  # of the derivative by each part of a unit's coefficients
             (self._by_gate - self._shut_slope * self._form, one),
             (self._by_gate, z),
             (self._by_axis, z[:SCALARS]),
             (self._gate * self._along * self._along, one),
             (self._gate, z[SCALARS:]),
         ]
-
-    def summed_rows(self) -> np.ndarray:
-        """The gradient of the summed values by the units' coefficients."""
-        return np.hstack([a @ b.T for a, b in self._factors()]).ravel()
-
-    def rows(self) -> np.ndarray:
-        """The same for each point (points, coefficients)."""
-        parts = [a.T[:, :, None] * b.T[:, None] for a, b in self._factors()]
-        return np.concatenate(parts, axis=2).reshape(len(parts[0]), -1)
+        return np.hstack([a @ b.T for a, b in factors]).ravel()
 
 
 @lru_cache(maxsize=4)
