@@ -12,8 +12,9 @@ from collections.abc import Sequence
 import numpy as np
 
 from parallel_moz.analysis.warming import nearby_states
+from parallel_moz.core.cuts import Cut
 from parallel_moz.core.rebuilding import Rebuilt
-from parallel_moz.core.window import Cut, State, Window, weighted_fields
+from parallel_moz.core.window import State, Window, weighted_fields
 from parallel_moz.solvent.model import Solvent
 from parallel_moz.support.errors import ConvergenceError
 
@@ -40,7 +41,8 @@ class _Emptying:
         """The arguments of `empty` for a place on the grid. Collective."""
         cut = Cut(self.grid, self.window.grid.shape, centre)
         weighted = [[cut.take(field) for field in fields] for fields in self._weighted]
-        return cut.centre, cut.state(self._state), cut.take(self._pull), weighted
+        state = self._state.with_fields([cut.take(field) for field in self._state.fields()])
+        return cut.centre, state, cut.take(self._pull), weighted
 
     def bulk(self) -> tuple:
         """The same for the liquid with no solute, at a place between the nodes."""

@@ -13,7 +13,8 @@ from contextlib import suppress
 import numpy as np
 
 from parallel_moz.core.calculation import Calculation
-from parallel_moz.core.window import Cut, State, Window, add_changes, has_windows, window_shape
+from parallel_moz.core.cuts import Cut, share_out
+from parallel_moz.core.window import State, Window, add_changes, has_windows, window_shape
 from parallel_moz.grid.grid import Grid
 from parallel_moz.support.errors import ConvergenceError
 
@@ -41,14 +42,6 @@ def _worst_places(grid: Grid, heat: np.ndarray) -> list[np.ndarray]:
     return places
 
 
-def _relaxed(window: Window, state: State, residual: np.ndarray) -> np.ndarray | None:
-    """The field δγ that takes the window to its minimum, if one is found."""
-    window.load(state)
-    with suppress(ConvergenceError):
-        return window.cancel(residual, _TOLERANCE)
-    return None
-
-
 def remedy_for(calculation: Calculation) -> Callable[[Calculation], None] | None:
     """`relax_hot_spots`, if it suits this calculation."""
     windows = math.prod(calculation.grid.shape) / math.prod(window_shape(calculation, _EXTENT))
@@ -57,7 +50,7 @@ def remedy_for(calculation: Calculation) -> Callable[[Calculation], None] | None
 
 def relax_hot_spots(calculation: Calculation) -> None:
     """Move γ on where its residual is largest. Collective."""
-    grid, team, shape = calculation.grid, calculation.grid.team, window_shape(calculation, _EXTENT)
+    grid, shape = calculation.grid, window_shape(calculation, _EXTENT)
     functional, spectrum = calculation.functional, np.empty_like(calculation.reaction)
     functional.evaluate(calculation.reaction, spectrum)
     residual = grid.backward(spectrum)
@@ -66,12 +59,14 @@ def relax_hot_spots(calculation: Calculation) -> None:
     heat = grid.forward(np.einsum("m...,m...", residual, residual) * density.clip(0, 1))
     heat *= grid.gaussian(_WIDTH)
     cuts = [Cut(grid, shape, place) for place in _worst_places(grid, grid.backward(heat))]
-    residuals = [cut.take(residual) for cut in cuts]
-    del residual
-    whole = State.of(calculation)
-    parts = [(cut.state(whole), own) for cut, own in zip(cuts, residuals, strict=True)]
-    del whole
-    window = Window(calculation, shape=shape)
-    shares = team.gather([_relaxed(window, *part) for part in parts[team.rank :: team.size]])
-    changes = [(cut, shares[n % team.size][n // team.size]) for n, cut in enumerate(cuts)]
+    state, window = State.of(calculation), Window(calculation, shape=shape)
+
+    def relaxed(_: int, parts: list[np.ndarray]) -> np.ndarray | None:
+        """The field δγ that takes the window to its minimum, if one is found."""
+        window.load(state.with_fields(parts[1:]))
+        with suppress(ConvergenceError):
+            return window.cancel(parts[0], _TOLERANCE)
+        return None
+
+    changes = zip(cuts, share_out(grid, cuts, [residual, *state.fields()], relaxed), strict=True)
     add_changes(calculation, [(cut, change) for cut, change in changes if change is not None])

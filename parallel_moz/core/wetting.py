@@ -8,7 +8,6 @@ are adopted, and the whole solve goes on from there. Room for one molecule has a
 from __future__ import annotations
 
 import math
-from collections import ChainMap
 from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import dataclass
@@ -19,7 +18,8 @@ from typing import NamedTuple
 import numpy as np
 
 from parallel_moz.core.calculation import Calculation, StateStore
-from parallel_moz.core.window import Cut, State, Window, add_changes, has_windows, window_shape
+from parallel_moz.core.cuts import Cut, share_out
+from parallel_moz.core.window import State, Window, add_changes, has_windows, window_shape
 from parallel_moz.grid.bodies import grown, label, nodes_of_bodies
 from parallel_moz.grid.grid import Grid
 from parallel_moz.support.errors import ConvergenceError
@@ -124,23 +124,27 @@ def _lower_states(
     calculation: Calculation, pockets: list[Pocket]
 ) -> Iterator[tuple[Pocket, Cut, np.ndarray]]:
     """Each pocket that has one, with its window and δγ there. The ranks share the trials."""
-    grid, team, state = calculation.grid, calculation.grid.team, State.of(calculation)
+    grid, state = calculation.grid, State.of(calculation)
     window_of = cache(lambda shape: Window(calculation, shape=shape))
-    for start in range(0, len(pockets), _AT_ONCE * team.size):
-        share, cuts, own = pockets[start : start + _AT_ONCE * team.size], {}, {}
-        loads = np.zeros(team.size)
-        for index in np.argsort([-pocket.extent for pocket in share]).tolist():
-            shape = window_shape(calculation, _SIZES * (share[index].extent // _SIZES))
-            cuts[index] = cut = Cut(grid, shape, share[index].centre)
-            part, inside, rank = cut.state(state), np.zeros(shape, bool), loads.argmin()
-            inside[cut.inner(share[index].nodes)] = True
-            loads[rank] += inside.size
-            if rank == team.rank:
-                own[index] = window_of(shape), part, inside
-        changes = ChainMap(*team.gather({n: _other_minimum(*one) for n, one in own.items()}))
-        for index, pocket in enumerate(share):
-            if (change := changes[index]) is not None:
-                yield pocket, cuts[index], change
+
+    def cut_about(pocket: Pocket) -> Cut:
+        shape = window_shape(calculation, _SIZES * (pocket.extent // _SIZES))
+        return Cut(grid, shape, pocket.centre)
+
+    def trial(index: int, parts: list[np.ndarray]) -> np.ndarray | None:
+        cut = cuts[index]
+        inside = np.zeros(cut.shape, bool)
+        inside[cut.inner(some[index].nodes)] = True
+        return _other_minimum(window_of(cut.shape), state.with_fields(parts), inside)
+
+    at_once = _AT_ONCE * grid.team.size
+    for start in range(0, len(pockets), at_once):
+        some = pockets[start : start + at_once]
+        cuts = [cut_about(pocket) for pocket in some]
+        changes = share_out(grid, cuts, state.fields(), trial)
+        for pocket, cut, change in zip(some, cuts, changes, strict=True):
+            if change is not None:
+                yield pocket, cut, change
 
 
 def _flip(calculation: Calculation, pockets: list[Pocket]) -> list[Pocket]:

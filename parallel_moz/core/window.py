@@ -14,11 +14,12 @@ from __future__ import annotations
 import math
 from collections.abc import Sequence
 from dataclasses import replace
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
 from parallel_moz.core.calculation import Calculation, grid_for
+from parallel_moz.core.cuts import Cut
 from parallel_moz.fields.field import CORE
 from parallel_moz.functional.term import Term
 from parallel_moz.functional.weighted import WeightedTerm
@@ -80,43 +81,14 @@ class State(NamedTuple):
         penalties = [sites.penalties for sites in calculation.field.off_centre.values()]
         return cls(total, weighted_fields(calculation.functional.terms), penalties)
 
+    def fields(self) -> list[np.ndarray]:
+        """All of its fields, in a row."""
+        return [self.total, *self.weighted, *self.penalties]
 
-class Cut:
-    """The nodes of a grid that a window of this shape covers, about a place on that grid (Å)."""
-
-    def __init__(self, grid: Grid, shape: Sequence[int], centre: np.ndarray) -> None:
-        self._grid, self._shape = grid, tuple(shape)
-        self._corner = corner = np.round(centre / grid.spacing).astype(int) - np.array(shape) // 2
-        #: That place, in the window.
-        self.centre = centre - corner * grid.spacing
-        inner, outer = [], []
-        for start, size, length, part in zip(corner, shape, grid.shape, grid.slices, strict=True):
-            nodes = (start + np.arange(size)) % length
-            inner.append(np.flatnonzero((nodes >= part.start) & (nodes < part.stop)))
-            outer.append(nodes[inner[-1]] - part.start)
-        self._inner: Any = (..., *np.ix_(*inner))
-        self._outer: Any = (..., *np.ix_(*outer))
-
-    def inner(self, nodes: np.ndarray) -> tuple[np.ndarray, ...]:
-        """The window's indices of some nodes (n, 3) of the grid."""
-        return tuple(((nodes - self._corner) % self._grid.shape).T)
-
-    def take(self, field: np.ndarray) -> np.ndarray:
-        """The window's part of a field, on every rank. Collective."""
-        if self._grid.team.size == 1:
-            return np.ascontiguousarray(field[self._outer])
-        part = np.zeros((*field.shape[:-3], *self._shape))
-        part[self._inner] = field[self._outer]
-        return self._grid.team.sum(part).astype(field.dtype)
-
-    def state(self, whole: State) -> State:
-        """The window's part of a state. Collective."""
-        weighted, penalties = ([self.take(field) for field in fields] for fields in whole[1:])
-        return State(self.take(whole.total), weighted, penalties)
-
-    def add(self, part: np.ndarray, field: np.ndarray) -> None:
-        """Add a field of the window to this rank's block of the grid's."""
-        field[self._outer] += part[self._inner]
+    def with_fields(self, fields: Sequence[np.ndarray]) -> State:
+        """The state that has these in place of its `fields`, such as a window's parts of them."""
+        end = 1 + len(self.weighted)
+        return State(fields[0], list(fields[1:end]), list(fields[end:]))
 
 
 def add_changes(calculation: Calculation, changes: Sequence[tuple[Cut, np.ndarray]]) -> None:

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import os
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from functools import cached_property
 from importlib.util import find_spec
@@ -104,6 +104,17 @@ class Team:
         if self.oversubscribed:
             self.sum(0)  # wait for the others politely
         return self.comm.allgather(value)
+
+    def trade(self, values: Sequence[T]) -> list[T]:
+        """Send each rank its item of `values`, and return the item that each has sent."""
+        if self.size == 1:
+            return list(values)
+        if self.oversubscribed:
+            self.sum(0)
+        others = [None if rank == self.rank else value for rank, value in enumerate(values)]
+        received = self.comm.alltoall(others)
+        received[self.rank] = values[self.rank]  # one's own needs no copy
+        return received
 
     def in_turn_on_root(self, label: T, block: np.ndarray) -> Iterator[tuple[T, np.ndarray]]:
         """On rank 0, yield each rank's label and contiguous block in turn; elsewhere, send them."""
