@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import argparse
+import gc
 import os
 import pkgutil
 import sys
@@ -76,4 +77,5 @@ def main(arguments: Sequence[str] | None = None) -> int:
         signals.forget()
         if arguments is None:
             signals.ignore_until_exit()
+            gc.freeze()  # or Python would search every module for cycles as it ends
     return status

@@ -7,7 +7,7 @@ weight of degree L that is a sum of a few blurred spherical shells.
 from __future__ import annotations
 
 from collections.abc import Sequence
-from functools import lru_cache
+from functools import cache, lru_cache
 
 import numpy as np
 
@@ -32,9 +32,16 @@ def density_shapes(k: np.ndarray, width: float) -> list[np.ndarray]:
     return [3 * (np.sin(s) - s * np.cos(s)) / s**3 * blur, *gaussians]
 
 
+@cache
+def _half_rule() -> tuple[np.ndarray, np.ndarray]:
+    """The Gauss-Legendre nodes that an even function needs, and their weights."""
+    nodes, weights = np.polynomial.legendre.leggauss(48)
+    return nodes[nodes > 0], weights[nodes > 0]
+
+
 def _bessel(degree: int, x: np.ndarray) -> np.ndarray:
     """The spherical Bessel function, up to a factor. SciPy's is slow to import."""
-    nodes, weights = np.polynomial.legendre.leggauss(48)
+    nodes, weights = _half_rule()
     return x**degree * (np.cos(x[..., None] * nodes) @ (weights * (1 - nodes**2) ** degree))
 
 

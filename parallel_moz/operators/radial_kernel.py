@@ -98,6 +98,14 @@ def to_k_frame(degrees: tuple[int, ...], wavevectors: np.ndarray) -> np.ndarray:
     return phase[:, None] * rotation_matrix(degrees, frames_along(wavevectors)).swapaxes(1, 2)
 
 
+def invert(degrees: tuple[int, ...], matrices: np.ndarray) -> np.ndarray:
+    """The inverses of k-frame matrices (..., M, M), which fall into a block for each |m|."""
+    m, out = abs(moment_indices(degrees)[2]), np.zeros_like(matrices)
+    for own in (np.flatnonzero(m == one) for one in range(m.max() + 1)):
+        out[..., own[:, None], own] = np.linalg.inv(matrices[..., own[:, None], own])
+    return out
+
+
 def axial_average(degrees: tuple[int, ...], matrices: np.ndarray) -> np.ndarray:
     """The part of k-frame matrices (..., M, M) that commutes with rotations about k."""
     m = moment_indices(degrees)[2]

@@ -14,7 +14,6 @@ from parallel_moz.parallel.launcher import (
     speaks_only_pmix,
 )
 from parallel_moz.parallel.namespaces import adapt_environment
-from parallel_moz.parallel.watchdog import watch_hosts
 from parallel_moz.support.errors import InputError
 
 _PATIENCE = 3.0  # s for the other ranks to fail too
@@ -79,6 +78,8 @@ def start_world(tasks: int | None) -> Any:
             f"the launcher started at least {least} tasks, but the MPI world has {world.size}"
         )
     if _failures is None and world.size > 1:
+        from parallel_moz.parallel.watchdog import watch_hosts
+
         _failures = world.Dup()
         watch_hosts(world)
     return world

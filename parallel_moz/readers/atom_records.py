@@ -4,7 +4,6 @@ from __future__ import annotations
 
 from collections import defaultdict
 from collections.abc import Iterable, Sequence
-from statistics import fmean
 from typing import NamedTuple
 
 import numpy as np
@@ -49,7 +48,7 @@ def _order(records: Iterable[AtomRecord]) -> list[str]:
     shares = defaultdict(list)
     for record in records:
         shares[record.location].append(record.occupancy)
-    return sorted(shares, key=lambda letter: -round(fmean(shares[letter]), 6))
+    return sorted(shares, key=lambda letter: -round(sum(shares[letter]) / len(shares[letter]), 6))
 
 
 def _choice(records: dict[int, AtomRecord], order: list[str]) -> Choice:

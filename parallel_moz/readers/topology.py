@@ -190,7 +190,8 @@ class Topology:
         """The atoms of each residue that is H₂O, with any virtual sites, or has water's name."""
         numbers = self.atomic_numbers
         oxygens, hydrogens, real = map(self._in_residue, (numbers == 8, numbers == 1, numbers > 0))
-        named = np.isin(self.residue_names, _WATER_NAMES)[self.residues]
+        # np.isin would import numpy.ma, which takes as long as reading a protein.
+        named = np.array([name in _WATER_NAMES for name in self.residue_names], bool)[self.residues]
         return ((oxygens == 1) & (hydrogens == 2) & (real == 3)) | (named & (real <= 3))
 
     @cached_property

@@ -13,7 +13,7 @@ import numpy as np
 
 from parallel_moz.moments.harmonic_basis import HarmonicBasis, multipole_channels
 from parallel_moz.moments.harmonics import channel_slices, moment_indices, odd_factorial
-from parallel_moz.operators.radial_kernel import RadialKernel
+from parallel_moz.operators.radial_kernel import RadialKernel, invert
 from parallel_moz.solvent.bridge_constants import BridgeConstants, plain
 from parallel_moz.support.errors import InputError
 from parallel_moz.support.units import BOLTZMANN, COULOMB
@@ -144,12 +144,12 @@ class Solvent:
         values = {keys[name]: plain(value, name) for name, value in changes.items()}
         return replace(self, bridge={**self.bridge, **values})
 
-    @property
+    @cached_property
     def constants(self) -> BridgeConstants:
         """The fitted constants, with a default for each that `bridge` does not give."""
         return BridgeConstants.from_mapping(self.bridge)
 
-    @property
+    @cached_property
     def model(self) -> str:
         """Which bridge it has: "none", "v1", or "v2-" and a digest of the learned coefficients."""
         if not (learned := self.constants.learned):
@@ -203,7 +203,7 @@ class Solvent:
         """F₀."""
         return self.self_correlation * np.isin(np.arange(self.size), self.numbers)
 
-    @property
+    @cached_property
     def density(self) -> float:
         """Molecules of all species per Å³."""
         return float(self.bulk_moments.sum())
@@ -217,7 +217,8 @@ class Solvent:
     @cached_property
     def response(self) -> RadialKernel:
         """Q = (R⁻¹ - C)⁻¹, the linear response of the moments to a field."""
-        return self.direct.map(lambda c: np.linalg.inv(np.diag(1 / self.self_correlation) - c))
+        ideal = np.diag(1 / self.self_correlation)
+        return self.direct.map(lambda c: invert(self.degrees, ideal - c))
 
     def _coulomb(self, species: Sequence[Species]) -> np.ndarray:
         k = self.short_range.wavenumbers
@@ -298,7 +299,7 @@ class Solvent:
                     if abs(share) > 1e-9:
                         np.fill_diagonal(projection[row, block][:, part], share)
         ideal = np.diag(1 / (projection**2 @ self.self_correlation))
-        direct = self.response.map(lambda q: ideal - np.linalg.inv(projection @ q @ projection.T))
+        direct = self.response.map(lambda q: ideal - invert(degrees, projection @ q @ projection.T))
         short = replace(direct, degrees=degrees, values=direct.values - self._coulomb(species))
         return replace(self, species=species, short_range=short)
 
