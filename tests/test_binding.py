@@ -78,7 +78,8 @@ def test_the_parts_and_the_residues_add_up(finished, files):
     for key in ("lennard_jones", "coulomb", "free_energy", "total"):
         assert sum(one[key] for one in printed["residues"]) == pytest.approx(printed[key], abs=1e-9)
         assert sum(float(row[key]) for row in table(folder / "r.csv")) == pytest.approx(
-            printed[key]
+            printed[key],
+            abs=2e-6,  # the table rounds each row
         )
     assert list(table(folder / "f.csv")[0])[:8] == [
         *("frame", "free_energy", "partial_molar_volume", "complex", "receptor", "ligand"),

@@ -63,3 +63,13 @@ def test_a_wrong_argument_is_an_error(place, wrong, error, words):
     arguments[place : place + 1] = wrong
     with pytest.raises(error, match=words):
         native.call("dots", float, *arguments)
+    for early in (1, 3):
+        with pytest.raises(error, match=words):
+            native.prepare("dots", float, *arguments[:early])(*arguments[early:])
+
+
+def test_a_prepared_kernel_keeps_its_arrays():
+    dots, out = native.prepare("dots", float, 1000, 1, np.full((1, 1000), 2.0)), np.empty(1)
+    for vector in [np.full(1000, value) for value in (3.0, 5.0)]:  # they would take its memory
+        dots(vector, out)
+        assert out == 2000 * vector[0]

@@ -56,7 +56,8 @@ class Functional:
         #: The size of the solute that makes the field, which the norm allows for.
         self.atoms = 0
         self._learned = next((term for term in terms if isinstance(term, LearnedBridge)), None)
-        self._local: LocalPreconditioner | None = None
+        self._local: LocalPreconditioner | None = None  # while it is followed
+        self._kept: LocalPreconditioner | None = None
 
     def vectors(self, count: int) -> np.ndarray:
         return self.grid.spectrum(count, self.solvent.size)
@@ -113,7 +114,8 @@ class Functional:
         if not self._learned:
             yield {}
             return
-        self._local = local = LocalPreconditioner(self.solvent, self._learned, self._work)
+        local = self._kept or LocalPreconditioner(self.solvent, self._learned, self._work)
+        self._local = self._kept = local
         try:
             yield {"mixing": local.mixing, "damping": local.damping}
         finally:
@@ -172,6 +174,8 @@ class Functional:
 
     def _take_moments(self) -> np.ndarray:
         moments, self._work = self._work, self.grid.field(self.solvent.size)
+        if self._kept:
+            self._kept.moments = self._work
         for index, one in zip(self.solvent.numbers, self.solvent.species, strict=True):
             # Rounded as the ideal term rounds it, or a core would keep a trace with a vast force.
             bulk = moments.dtype.type(one.density)

@@ -9,9 +9,9 @@ F is always a possible density, and no logarithm is taken.
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor
-from functools import lru_cache
+from functools import cache, lru_cache
 from typing import Protocol
 
 import numpy as np
@@ -79,26 +79,29 @@ class CompiledIdeal:
 
     def __init__(self, species: Species, closure: PartialSeries, degree: int, threads: int) -> None:
         order, edges, nodes, weights = _folded_rule(species.basis, degree)
-        self._threads, self._tables = threads, (nodes, weights)
-        self._kernel, self._layout = "ideal", [len(order), len(nodes), order, edges]
+        name, layout, tables = "ideal", [len(order), len(nodes), order, edges], (nodes, weights)
         if axial := axial_rule(species.basis, degree):
-            self._kernel, self._layout, self._tables = "axial", [], axial
+            name, layout, tables = "axial", [], axial
         threshold = float(min(closure.threshold, _LARGEST_EXPONENT))
         square = float((nodes[:, 1:] ** 2).sum(axis=1).max())
-        self._constants = (square, threshold, closure.terms, float(species.density), CORE)
+        constants = (square, threshold, closure.terms, float(species.density), CORE)
+
+        def prepare(dtype: np.dtype) -> Callable[..., float]:
+            rule = (np.ascontiguousarray(table, dtype) for table in tables)
+            return native.prepare(name, dtype, *layout, *rule, *constants)
+
+        self._threads, self._kernel_for = threads, cache(prepare)
 
     def _sweep(self, *arrays: np.ndarray | None, field: np.ndarray) -> float:
-        tables = [np.ascontiguousarray(table, field.dtype) for table in self._tables]
-        rule, points = (*self._layout, *tables), field[0].size
+        kernel, points = self._kernel_for(field.dtype), field.size // len(field)
+        if self._threads == 1:
+            return kernel(points, points, field, *arrays)
         step = -(-points // self._threads)
 
         def run(start: int) -> float:
             views = [a if a is None else native.from_element(a, start) for a in (field, *arrays)]
-            span = (min(step, points - start), points)
-            return native.call(self._kernel, field.dtype, *span, *rule, *self._constants, *views)
+            return kernel(min(step, points - start), points, *views)
 
-        if self._threads == 1:
-            return run(0)
         with ThreadPoolExecutor(self._threads) as pool:
             return sum(pool.map(run, range(0, points, step)))
 

@@ -59,6 +59,5 @@ class LearnedBridge(WeightedTerm):
         self._constants = _constants(solvent).astype(self.grid.dtype)
 
     def _differentiate(self, order: int) -> float:
-        sizes = (self._work[0].size, invariants.UNITS)
-        arguments = (self._constants, self.weighted, self._work)
-        return native.call("learned", self.grid.dtype, order, *sizes, *arguments)
+        arguments = (self._work[0].size, self._constants, self.weighted, self._work)
+        return native.call("learned", self.grid.dtype, order, *arguments)

@@ -56,38 +56,34 @@ class LocalPreconditioner:
     def __init__(
         self, solvent: Solvent, bridge: LearnedBridge, moments: np.ndarray, is_linear: bool = False
     ) -> None:
-        """`moments` holds F - F₀ at each call. Turning a molecule draws more of them in at second
-        order, and that is allowed for too, unless the problem `is_linear`."""
+        """`moments`, which may be replaced, holds F - F₀ at each call. Turning a molecule draws
+        more of them in at second order, which is allowed for unless the problem `is_linear`."""
         self._grid = grid = bridge.grid
         if solvent.ions:  # they crowd at a solute, and are then the stiffest
             self.mixing = _MIXING_IN_SALT
-        self._bridge, self._moments, self._spectra = bridge, moments, grid.spectrum(2)
-        self._count = min(_MOMENTS, solvent.blocks[0].stop)
-        self._constants = (
-            solvent.species[0].density,
-            _CAPPED,
-            0.0 if is_linear else -0.75 * self.mixing,
+        self.moments, self._work, self._spectra = moments, bridge.scratch, grid.spectrum(2)
+        self._count, points = min(_MOMENTS, solvent.blocks[0].stop), moments[0].size
+        closure = (solvent.species[0].density, _CAPPED, 0.0 if is_linear else -0.75 * self.mixing)
+        self._crowd = native.prepare("crowd", grid.dtype, points, self._count, *closure)
+        stiffness = (1 / solvent.structure_factor_0 - 1, _GROWTH, _LEAST, _MARGIN)
+        self._resist = native.prepare(
+            "resist", grid.dtype, points, *stiffness, bridge.weighted[1], self._work
         )
         self._turning = GridKernel(uniform_preconditioner(solvent, 0, _TURNING_SHARE), grid)
-        self._blur = grid.gaussian(_WIDTH)
-        self._stiffness = 1 / solvent.structure_factor_0 - 1
+        self._blur = grid.gaussian(_WIDTH).repeat(2)  # for real and imaginary parts
 
     def _blurred(self, fields: np.ndarray) -> np.ndarray:
         """The spectra of one or two fields under G."""
         spectra = self._grid.forward(fields, self._spectra[: len(fields)])
-        spectra *= self._blur
+        parts = spectra.view(self._blur.dtype)
+        parts *= self._blur
         return spectra
 
     def __call__(self, residual: np.ndarray, out: np.ndarray) -> None:
-        grid, work, count = self._grid, self._bridge.scratch, self._count
+        grid, work, count = self._grid, self._work, self._count
         self._turning.apply(residual, out)
         grid.backward(out[:count], work[:count])
-        native.call("crowd", grid.dtype, work[0].size, count, *self._constants, self._moments, work)
-        change, slope = grid.backward(self._blurred(work[:2]), work[:2])
-        softness = np.multiply(self._bridge.weighted[1], _GROWTH, work[2])
-        np.maximum(softness, _LEAST - 1, out=softness)
-        softness += 1
-        np.divide(1 / self._stiffness, softness, softness)  # 1/D
-        softness += _MARGIN * np.maximum(slope, 0, out=slope)
-        change /= softness
+        self._crowd(self.moments, work)
+        grid.backward(self._blurred(work[:2]), work[:2])
+        self._resist()
         out[0] -= self._blurred(work[:1])[0]

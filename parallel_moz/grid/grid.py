@@ -69,6 +69,8 @@ class Grid:
         self.transform = make_transform(
             backend, band_of_grid, self.dtype, threads, self.team, self.process_grid
         )
+        self._forward_scales = _WEIGHTS * self.cell_volume / self.volume**0.5
+        self._backward_scales = 1 / (_WEIGHTS * self.volume**0.5)
         self.slices = self.transform.real_slices
         self.local_shape = tuple(int(part.stop - part.start) for part in self.slices)
         #: (3, waves) and (waves,), in 1/Å. Their order is the transform's own.
@@ -102,7 +104,7 @@ class Grid:
         leading = field.shape[:-3]
         out = self.spectrum(*leading) if out is None else out
         fields, spectra = self._stack(np.ascontiguousarray(field, self.dtype), _writable(out))
-        self.transform.forward(fields, spectra, _WEIGHTS * self.cell_volume / self.volume**0.5)
+        self.transform.forward(fields, spectra, self._forward_scales)
         return out
 
     def backward(self, spectrum: np.ndarray, out: np.ndarray | None = None) -> np.ndarray:
@@ -110,7 +112,7 @@ class Grid:
         leading = spectrum.shape[:-1]
         out = self.field(*leading) if out is None else out
         fields, spectra = self._stack(_writable(out), np.ascontiguousarray(spectrum))
-        self.transform.backward(spectra, fields, 1 / (_WEIGHTS * self.volume**0.5))
+        self.transform.backward(spectra, fields, self._backward_scales)
         return out
 
     def _stack(self, field: np.ndarray, spectrum: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

@@ -82,8 +82,16 @@ class LaneTransform(TwoHalves):
             "lane_lines": self._ranges(taken[team.rank]),
         }
         self._bind(ctypes.byref(self._stack), shares, self._scratch)
+        self._whole = None
+        if team.size == threads == 1:  # one call for all saves a tenth of a small grid's time
+            own = (self._scratch[0], self._exchange.outbox(0), self._batch)
+            self._whole = native.bind("lane_stack", dtype, ctypes.byref(self._stack), *own)
 
     def _pipe(self, forward: bool, *ends: np.ndarray, scales: np.ndarray) -> None:
+        if self._whole:
+            arrays = (*ends[:: 1 if forward else -1], scales)
+            self._whole(forward, len(ends[0]), *map(native.address, arrays))
+            return
         (fill, drain), exchange = self._halves[forward], self._exchange
         stacked, factors = len(ends[0]), native.address(scales)
         sources, targets = (native.row_addresses(end, self._batch) for end in ends)

@@ -14,7 +14,9 @@ _SLAB_PLANES = 12
 _BATCH_POINTS = 500_000
 _BATCH_MOST = 16
 # The built-in transform takes this many planes at once, of up to so many moments.
-_LANES, _SLAB_BATCH_MOST, _FULL_ENOUGH = 16, 4, 0.87
+_LANES, _SLAB_BATCH_MOST = 16, 4
+# Beyond so many planes, one more moment costs more in the cache than fuller vectors gain.
+_FEW_PLANES, _FULL_ENOUGH = 48, 0.87
 _THREAD_POINTS = 50_000  # fewer are done sooner than a thread wakes
 
 
@@ -48,9 +50,10 @@ def slab_rows(moments: int, planes: int) -> int:
 
 def slab_batch(planes: int) -> int:
     """How many moments cross in one transposition of slabs: the fewest that fill the vectors."""
+    enough = _FULL_ENOUGH if planes > _FEW_PLANES else 1.0
     return max(
         range(1, _SLAB_BATCH_MOST + 1),
-        key=lambda moments: min(moments * planes / slab_rows(moments, planes), _FULL_ENOUGH),
+        key=lambda moments: min(moments * planes / slab_rows(moments, planes), enough),
     )
 
 

@@ -14,13 +14,14 @@ import numpy as np
 from numpy.typing import ArrayLike, DTypeLike
 
 from parallel_moz.native.builds import library
+from parallel_moz.native.pages import zero_bytes
 from parallel_moz.native.signatures import Parameter, parameters_of, start_of
 
 
 def aligned_zeros(shape: tuple[int, ...], dtype: np.dtype) -> np.ndarray:
     """An array that starts on a cache line."""
     size = math.prod(shape) * dtype.itemsize
-    raw = np.zeros(size + 64, np.uint8)
+    raw = zero_bytes(size + 64)
     start = -start_of(raw) % 64
     return raw[start : start + size].view(dtype).reshape(shape)
 
@@ -68,6 +69,20 @@ def bind(name: str, dtype: DTypeLike, *arguments: object) -> Callable[..., float
     if len(arguments) > len(parameters):
         raise _miscounted(name, parameters, arguments)
     return partial(function, *map(Parameter.convert, parameters, arguments))
+
+
+def prepare(name: str, dtype: DTypeLike, *first: object) -> Callable[..., float]:
+    """`call` with these first arguments, which are checked only once. It keeps their arrays."""
+    function, parameters = _kernel(name, np.dtype(dtype))
+    converted = tuple(map(Parameter.convert, parameters, first))
+    rest = parameters[len(first) :]
+
+    def run(*last: object) -> float:
+        if len(first) + len(last) != len(parameters):
+            raise _miscounted(name, parameters, first + last)
+        return function(*converted, *map(Parameter.convert, rest, last))
+
+    return run
 
 
 def row_addresses(array: np.ndarray, step: int = 1) -> list[ctypes.c_void_p]:

@@ -155,9 +155,9 @@ double sweep(const Rule<T> &rule, long points, long stride, T density, T core, c
                 return 0;                                                                          \
         return 1;                                                                                  \
     }                                                                                              \
-    EXPORT double axial_##S(long points, long stride, const T *rows, const T *weights,             \
-                            double square, double threshold, long terms, double density,           \
-                            double core, const T *field, const T *reaction, T *io, T *energy_map)  \
+    EXPORT double axial_##S(const T *rows, const T *weights, double square, double threshold,      \
+                            long terms, double density, double core, long points, long stride,     \
+                            const T *field, const T *reaction, T *io, T *energy_map)               \
     {                                                                                              \
         Rule<T> rule{{}, {}, T(square), T(threshold), int(terms)};                                 \
         memcpy(rule.rows, rows, sizeof rule.rows);                                                 \

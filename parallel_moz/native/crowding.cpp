@@ -23,6 +23,19 @@ template <class T> void crowd(long points, long count, T density, T capped, T cu
         store_some(step + p, change, some), store_some(step + points + p, slope, some);
     }
 }
+
+// `io` holds that change and that slope, both blurred. The change becomes the cut in the first moment
+// of γ that answers it, under a stiffness that grows with the weighted excess `density`.
+template <class T> void resist(long points, T stiffness, T growth, T least, T margin, const T *density, T *io)
+{
+    typedef Vector<T> V;
+    for (long p = 0; p < points; p += Lanes<T>::count) {
+        const long some = points - p;
+        const V local = stiffness * larger(1 + growth * load_some(density + p, some), splat(least));
+        const V slope = margin * larger(load_some(io + points + p, some), V{});
+        store_some(io + p, load_some(io + p, some) * local / (1 + local * slope), some);
+    }
+}
 }  // namespace
 
 #define DEFINE(S, T)                                                                               \
@@ -30,5 +43,10 @@ template <class T> void crowd(long points, long count, T density, T capped, T cu
                             double curvature, const T *moments, T *step)                           \
     {                                                                                              \
         return crowd<T>(points, count, density, capped, curvature, moments, step), 0;              \
+    }                                                                                              \
+    EXPORT double resist_##S(long points, double stiffness, double growth, double least,           \
+                             double margin, const T *density, T *io)                               \
+    {                                                                                              \
+        return resist<T>(points, stiffness, growth, least, margin, density, io), 0;                \
     }
 BOTH_PRECISIONS(DEFINE)

@@ -121,14 +121,14 @@ void combine(long size, long rows, const double *weights, uint16_t *matrix, long
 }  // namespace
 
 #define DEFINE(S, T)                                                                               \
-    EXPORT double half_dots_##S(long size, long rows, uint16_t *matrix, long newest, const T *now, \
-                                T *last, double *out)                                              \
+    EXPORT double half_dots_##S(long size, uint16_t *matrix, T *last, long rows, long newest,      \
+                                const T *now, double *out)                                         \
     {                                                                                              \
         return dots(size, rows, matrix, newest, now, last, out), 0;                                \
     }                                                                                              \
-    EXPORT double half_combine_##S(long size, long rows, const double *weights, uint16_t *matrix,  \
-                                   long newest, double mixing, const T *step, T *last,             \
-                                   double share, T *x)                                             \
+    EXPORT double half_combine_##S(long size, uint16_t *matrix, T *last, long rows,                \
+                                   const double *weights, long newest, double mixing,              \
+                                   const T *step, double share, T *x)                              \
     {                                                                                              \
         return combine(size, rows, weights, matrix, newest, T(mixing), step, last, T(share), x), 0; \
     }

@@ -169,11 +169,10 @@ double sweep(const Rule<T> &rule, long points, long stride, T density, T core, c
 }  // namespace
 
 #define DEFINE(S, T)                                                                               \
-    EXPORT double ideal_##S(long points, long stride, long moments, long orbits,                   \
-                            const int32_t *order, const int32_t *edges, const T *nodes,            \
-                            const T *weights, double square, double threshold, long terms,         \
-                            double density, double core, const T *field, const T *reaction, T *io, \
-                            T *energy_map)                                                         \
+    EXPORT double ideal_##S(long moments, long orbits, const int32_t *order, const int32_t *edges, \
+                            const T *nodes, const T *weights, double square, double threshold,     \
+                            long terms, double density, double core, long points, long stride,     \
+                            const T *field, const T *reaction, T *io, T *energy_map)               \
     {                                                                                              \
         Rule<T> rule{int(moments), int(orbits), order, edges, nodes, weights, T(square),           \
                      T(threshold), int(terms)};                                                    \

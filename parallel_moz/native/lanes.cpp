@@ -41,6 +41,15 @@ template <class T> struct Stack {
     long rows(long moments) const { return (moments * most_planes + GROUP - 1) / GROUP * GROUP; }
 };
 
+// A call of memset would take longer than so few stores.
+template <class Z> INLINE void clear(Z *from, Z *end)
+{
+    for (; from < end; from++) {
+        asm("" : "+r"(from));
+        *from = Z{};
+    }
+}
+
 // Up to L rows on their way between the field and the boxes.
 template <class T, bool Forward> struct Sheet {
     typedef Vector<T> V;
@@ -73,14 +82,27 @@ template <class T, bool Forward> struct Sheet {
             UNROLL for (int r = 0; r < L; r++) x[r] = vectors[r];
             transpose(x);
         }
-        if (count >= L) {
-            UNROLL for (int r = 0; r < L; r++) {
-                T *at = values + r * area;
-                if (r >= rows) x[r] = V{};
-                else if (Forward) x[r] = load(at), __builtin_prefetch(at + 4 * nz, 0, 2);
-                else if (is_streamed) stream(at, x[r]);
-                else store(at, x[r]), __builtin_prefetch(at + 4 * nz, 0, 2);
+        const auto each_row = [&](auto move) __attribute__((always_inline)) {
+            const long step = area, ahead = 4 * nz;
+            T *at = values;
+            UNROLL for (int r = 0; r < L; r++, at += step) {
+                asm("" : "+r"(at));  // or GCC would keep every row's address, most of them in memory
+                move(r, at, at + ahead);
             }
+        };
+        if (count >= L && rows == L && (Forward || !is_streamed)) {
+            each_row([&](int r, T *at, T *next) __attribute__((always_inline)) {
+                if (Forward) x[r] = load(at);
+                else store(at, x[r]);
+                __builtin_prefetch(next, 0, 2);
+            });
+        } else if (count >= L) {
+            each_row([&](int r, T *at, T *next) __attribute__((always_inline)) {
+                if (r >= rows) x[r] = V{};
+                else if (Forward) x[r] = load(at), __builtin_prefetch(next, 0, 2);
+                else if (is_streamed) stream(at, x[r]);
+                else store(at, x[r]), __builtin_prefetch(next, 0, 2);
+            });
         } else {
             V part[L] = {};
             UNROLL for (int r = 0; r < L; r++) if (!Forward) part[r] = x[r];
@@ -98,20 +120,22 @@ template <class T, bool Forward> struct Sheet {
     // its values at k and -k give 2A and 2B. `lines` takes that factor of 2 out again.
     void separate(Z *out) const
     {
-        for (long k = 0, depth = s.depth, pitch = s.pitch; k < depth; k++, out += pitch) {
-            const Z plus = line[k], minus = line[k ? nz - k : 0];
+        const Z *up = line, *down = line, *const end = line + nz;
+        for (long k = 0, depth = s.depth, pitch = s.pitch; k < depth; k++, out += pitch, up++, down = end - k) {
+            const Z plus = *up, minus = *down;
             out[0] = {plus.re + minus.re, plus.im - minus.im}, out[1] = {plus.im + minus.im, minus.re - plus.re};
         }
     }
     void merge(const Z *in, bool is_pair) const
     {
         line[0] = {in[0].re, is_pair ? in[1].re : V{}};  // only real parts belong to a real field
-        const long depth = s.depth, pitch = s.pitch;
-        for (long k = 1; k < depth; k++) {
-            const Z a = in[k * pitch], b = is_pair ? in[k * pitch + 1] : Z{};
-            line[k] = {a.re - b.im, a.im + b.re}, line[nz - k] = {a.re + b.im, b.re - a.im};
+        Z *up = line + 1, *down = line + nz - 1;
+        for (long left = s.depth - 1, pitch = s.pitch; left; left--) {
+            in += pitch;
+            const Z a = in[0], b = is_pair ? in[1] : Z{};
+            *up++ = {a.re - b.im, a.im + b.re}, *down-- = {a.re + b.im, b.re - a.im};
         }
-        for (long k = depth; k <= nz - depth; k++) line[k] = Z{};
+        clear(up, down + 1);
     }
 
     void along_z(T *field, long rows) const
@@ -133,7 +157,7 @@ template <class T, bool Forward> struct Sheet {
                     turn(queue + used, field + moved, rows, area - moved);
             }
             queued -= used;
-            for (long i = 0; i < queued; i++) queue[i] = queue[used + i];
+            for (V *to = queue, *const end = to + queued; to < end; to++) *to = to[used];
         }
     }
 
@@ -167,7 +191,7 @@ template <class T, bool Forward> struct Sheet {
             Z *const values = sheet + k * s.pitch;
             const Column column = s.columns[k];
             if (!Forward) move_until(column.begun);
-            if (!Forward) for (long y = column.reach; y <= ny - column.reach; y++) values[y] = Z{};
+            if (!Forward) clear(values + column.reach, values + ny - column.reach + 1);
             y_lines.template run<Forward>((T *)values, (T *)values + L, (T *)values, (T *)values + L);
             if (Forward) move_until(column.complete);
         }
@@ -252,6 +276,19 @@ void lines(const Stack<T> &s, long first, long last, T *scratch, long moments, T
         }
     }
 }
+
+// Both halves, for a whole stack on one rank and one thread, `batch` moments at a time.
+template <class T, bool Forward>
+void whole(const Stack<T> &s, T *scratch, T *box, long batch, long stacked, T *fields, T *spectra, const double *scales)
+{
+    const long points = s.plans[0].size * s.plans[1].size * s.plans[2].size, groups = s.columns[s.depth - 1].complete;
+    for (long m = 0; m < stacked; m += batch) {
+        const long moments = smaller(batch, stacked - m);
+        if (Forward) planes<T, true>(s, 0, 1, scratch, moments, stacked, &box, fields + m * points);
+        lines<T, Forward>(s, 0, groups, scratch, moments, &box, scales, spectra + 2 * m * s.waves);
+        if (!Forward) planes<T, false>(s, 0, 1, scratch, moments, stacked, &box, fields + m * points);
+    }
+}
 }  // namespace
 
 // Both halves end with the same arguments, so that either can come first. They move `moments` of
@@ -263,6 +300,13 @@ void lines(const Stack<T> &s, long first, long last, T *scratch, long moments, T
     {                                                                                              \
         auto run = forward ? planes<T, true> : planes<T, false>;                                   \
         return run(*stack, part, parts, scratch, moments, stacked, boxes, field), 0;               \
+    }                                                                                              \
+    EXPORT double lane_stack_##S(const Stack<T> *stack, T *scratch, T *box, long batch,            \
+                                 long forward, long stacked, T *fields, T *spectra,                \
+                                 const double *scales)                                             \
+    {                                                                                              \
+        auto run = forward ? whole<T, true> : whole<T, false>;                                     \
+        return run(*stack, scratch, box, batch, stacked, fields, spectra, scales), 0;              \
     }                                                                                              \
     EXPORT double lane_lines_##S(const Stack<T> *stack, long first, long last, T *scratch,         \
                                  long forward, long moments, long unused, T *const *boxes,         \

@@ -2,7 +2,7 @@
 // See fields/lennard_jones.py and fields/coulomb.py for the formulas.
 #include <math.h>
 
-#include "vector.h"
+#include "shuffles.h"
 
 namespace {
 // This rank's block of a periodic grid whose node 0 is the origin. The last axis is never split.
@@ -160,39 +160,41 @@ template <class T> INLINE Vector<T> scaled_erfc(double alpha, Vector<T> r)
 // B_l is held at its value there. closest[n] becomes the least squared distance from atom n to a
 // point where the wall is under REACHED kT.
 constexpr double INNER = 1.2, REACHED = 10;
-template <class T>
+// `Top` is the highest degree if the moments are just the harmonics up to it, and else -1.
+template <class T, int Top>
 void coulomb(const Patch &grid, long atoms, const double *positions, const double *charges,
              double alpha, double reach, long moments, const int32_t *harmonic, const T *strength,
              T core, const T *wall, T *field, double *closest)
 {
     constexpr int LANES = Lanes<T>::count;
     const long stride = grid.local[0] * grid.local[1] * grid.local[2];
-    int top = 0;
-    for (int c = 0; c < moments; c++) top = larger(top, int(sqrt(harmonic[c] + 0.5)));
-    const int size = (top + 1) * (top + 1);
+    const Vector<T> numbers = lane_numbers<T>(), lanes = numbers * T(grid.spacing[2]);
+    int highest = 0;
+    for (int c = 0; c < moments; c++) highest = larger(highest, int(sqrt(harmonic[c] + 0.5)));
+    const int size = (highest + 1) * (highest + 1);
     T up[size], down[size];
-    recurrence(top, up, down);
+    recurrence(highest, up, down);
     Vector<T> terms[size];
-    Vector<T> *const values = terms;
+    Vector<T> *const many = terms;
     const T *const rise = up, *const fall = down;
     for (long n = 0; n < atoms; n++) {
         Vector<T> least = splat(T(reach * reach));
         around(grid, positions + 3 * n, reach, [&](long at, long count, double x, double y, double z0) {
             for (long k = 0; k < count; k += LANES) {
-                const long used = smaller<long>(LANES, count - k);
-                Vector<T> height = splat(core), z = {}, r = {};
-                bool any = false;
-                for (int i = 0; i < used; i++) height[i] = wall[at + k + i], any |= height[i] > core;
-                if (!any) continue;
-                for (int i = 0; i < LANES; i++) z[i] = z0 + (k + i) * grid.spacing[2];
+                // Lanes past the run add zero, so only the array's very end needs a short store.
+                const long room = stride - at - k;
+                const Vector<T> height = numbers < T(count - k) ? load_some(wall + at + k, room) : splat(core);
+                if (!any_above<T, 1>(&height, splat(core))) continue;
+                const int top = Top < 0 ? highest : Top;
+                Vector<T> few[(Top + 1) * (Top + 1) + 1], *const values = Top < 0 ? many : few;
+                const Vector<T> z = T(z0 + k * grid.spacing[2]) + lanes;
                 const Vector<T> square = T(x * x + y * y) + z * z;
                 const Vector<T> r2 = larger(square, splat(T(INNER * INNER)));
                 least = height > T(-REACHED) ? smaller(least, square) : least;
-                for (int i = 0; i < LANES; i++) r[i] = sqrt(r2[i]);
-                const Vector<T> inverse = 1 / r2;
+                const Vector<T> near = inverse_root(r2), r = r2 * near, inverse = near * near;
                 Vector<T> gauss = exponential<T>(larger(T(-alpha * alpha) * r2, splat(T(-60))));
                 gauss = height > core ? T(charges[n]) * gauss : Vector<T>{};
-                Vector<T> radial = gauss * r * inverse * scaled_erfc<T>(alpha, r);
+                Vector<T> radial = gauss * near * scaled_erfc<T>(alpha, r);
                 gauss *= T(1 / (alpha * sqrt(M_PI)));
                 solid_harmonics<T>(top, rise, fall, splat(T(x)), splat(T(y)), z, square, values);
                 for (int l = 0; l <= top; l++) {
@@ -200,14 +202,14 @@ void coulomb(const Patch &grid, long atoms, const double *positions, const doubl
                     gauss *= T(2 * alpha * alpha);
                     radial = (T(2 * l + 1) * radial + gauss) * inverse;
                 }
-                // Lanes past the run add zero, so only the array's very end needs a short store.
-                const long room = smaller<long>(LANES, stride - at - k);
-                for (int c = 0; c < moments; c++) {
-                    Vector<T> sum;
-                    copy_in<LANES>(&sum, field + c * stride + at + k, room);
-                    sum += strength[c] * values[harmonic[c]];
-                    copy_out<LANES>(field + c * stride + at + k, &sum, room);
+                T *to = field + at + k;
+                if (Top >= 0 && room >= LANES) {
+                    UNROLL for (int c = 0; c < (Top + 1) * (Top + 1); c++, to += stride)
+                        store(to, load(to) + strength[c] * values[c]), fetch<1>(to + 2 * grid.local[2]);
+                    continue;
                 }
+                for (int c = 0; c < moments; c++, to += stride)
+                    store_some(to, load_some(to, room) + strength[c] * values[harmonic[c]], room);
             }
         });
         closest[n] = least[0];
@@ -307,8 +309,11 @@ void coulomb_gradient(const Patch &grid, long atoms, const double *positions, do
                                    long moments, const int32_t *harmonic, const T *strength,       \
                                    double core, const T *wall, T *field, double *closest)          \
     {                                                                                              \
-        coulomb<T>({shape, start, local, spacing}, atoms, positions, charges, alpha, reach,        \
-                   moments, harmonic, strength, core, wall, field, closest);                       \
+        bool is_plain = moments == 16;                                                             \
+        for (int c = 0; c < moments; c++) is_plain &= harmonic[c] == c;                            \
+        auto run = is_plain ? coulomb<T, 3> : coulomb<T, -1>;                                      \
+        run({shape, start, local, spacing}, atoms, positions, charges, alpha, reach, moments,      \
+            harmonic, strength, core, wall, field, closest);                                       \
         return 0;                                                                                  \
     }
 BOTH_PRECISIONS(DEFINE)

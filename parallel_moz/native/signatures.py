@@ -18,27 +18,31 @@ DECLARATIONS = {
         "const int32_t *target, const T *forms, T *moments, T *scalars"
     ),
     "bridge": ("long order, long points, const double *constants, const T *at, T *io"),
-    "learned": "long order, long points, long units, const T *constants, const T *at, T *io",
+    "learned": "long order, long points, const T *constants, const T *at, T *io",
     "crowd": (
         "long points, long count, double density, double capped, double curvature, "
         "const T *moments, T *step"
     ),
+    "resist": (
+        "long points, double stiffness, double growth, double least, double margin, "
+        "const T *density, T *io"
+    ),
     "convolve": (
-        "long subtract, long skipped, long kept, long waves, long moments, long outputs, "
-        "long columns, const int32_t *degree, const T *tilts, const int32_t *start, "
-        "const int32_t *source, const int32_t *column, const T *table, const int32_t *row, "
-        "const T *fraction, const T *angles, const T *in, T *out"
+        "long waves, long moments, long outputs, long columns, const int32_t *degree, "
+        "const T *tilts, const int32_t *start, const int32_t *source, const int32_t *column, "
+        "const T *table, const int32_t *row, const T *fraction, const T *angles, "
+        "const double *uniform, long subtract, long kept, const T *in, T *out"
     ),
     "ideal": (
-        "long points, long stride, long moments, long orbits, const int32_t *order, "
-        "const int32_t *edges, const T *nodes, const T *weights, double square, "
-        "double threshold, long terms, double density, double core, const T *field, "
-        "const T *reaction, T *io, T *energy_map"
+        "long moments, long orbits, const int32_t *order, const int32_t *edges, const T *nodes, "
+        "const T *weights, double square, double threshold, long terms, double density, "
+        "double core, long points, long stride, const T *field, const T *reaction, T *io, "
+        "T *energy_map"
     ),
     "axial_suits": "const T *rows",
     "axial": (
-        "long points, long stride, const T *rows, const T *weights, double square, "
-        "double threshold, long terms, double density, double core, const T *field, "
+        "const T *rows, const T *weights, double square, double threshold, long terms, "
+        "double density, double core, long points, long stride, const T *field, "
         "const T *reaction, T *io, T *energy_map"
     ),
     "dots": ("long size, long rows, const T *matrix, const T *x, double *out"),
@@ -47,11 +51,11 @@ DECLARATIONS = {
         "const T *base, T *out"
     ),
     "half_dots": (
-        "long size, long rows, uint16_t *matrix, long newest, const T *now, T *last, double *out"
+        "long size, uint16_t *matrix, T *last, long rows, long newest, const T *now, double *out"
     ),
     "half_combine": (
-        "long size, long rows, const double *weights, uint16_t *matrix, long newest, "
-        "double mixing, const T *step, T *last, double share, T *x"
+        "long size, uint16_t *matrix, T *last, long rows, const double *weights, long newest, "
+        "double mixing, const T *step, double share, T *x"
     ),
     "label": "const int64_t *shape, int64_t *labels",
     "pack": ("long count, const int64_t *runs, double first, double rest, T *buffer, T *packed"),
@@ -92,6 +96,10 @@ DECLARATIONS = {
     "lane_planes": (
         "const Stack<T> *stack, long part, long parts, T *scratch, long forward, long moments, "
         "long stacked, T *const *boxes, T *field, const double *unused"
+    ),
+    "lane_stack": (
+        "const Stack<T> *stack, T *scratch, T *box, long batch, long forward, long stacked, "
+        "T *fields, T *spectra, const double *scales"
     ),
     "lane_lines": (
         "const Stack<T> *stack, long first, long last, T *scratch, long forward, long moments, "

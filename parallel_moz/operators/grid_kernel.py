@@ -36,18 +36,23 @@ class GridKernel:
         if band < grid.band:
             table = np.pad(table, [(0, 2), (0, 0)])
             row[grid.wavenumbers >= band] = len(table) - 2
-        self._rows = len(table)
-        self._arguments = (
+        self._rows, aligned = len(table), native.aligned_zeros(table.shape, grid.dtype)
+        aligned[...] = table
+        self._spectra = [((size, grid.waves), grid.complex_dtype) for size in kernel.uniform.shape]
+        self._convolve = native.prepare(
+            "convolve",
+            grid.dtype,
             grid.waves,
             kernel.size,
             len(kernel.uniform),
             table.shape[1],
             *_frame_change(kernel.degrees, kernel.out_degrees or kernel.degrees, grid.dtype),
             *pattern,
-            table.astype(grid.dtype, order="C"),
+            aligned,
             row,
             fraction.astype(grid.dtype),
             _polar_angles(grid),
+            np.ascontiguousarray(kernel.uniform, float) if grid.uniform.stop else None,
         )
 
     def apply(self, spectrum: np.ndarray, out: np.ndarray | None = None) -> np.ndarray:
@@ -62,16 +67,14 @@ class GridKernel:
         return self._run(True, spectrum, out)
 
     def _run(self, subtract: bool, spectrum: np.ndarray, out: np.ndarray) -> float:
-        grid = self.grid
-        for array, size in zip((out, spectrum), self.kernel.uniform.shape, strict=True):
-            if (array.shape, array.dtype) != ((size, grid.waves), grid.complex_dtype):
-                raise ValueError(f"expected a spectrum of {size} moments on this grid")
-        mean = spectrum[:, grid.uniform].astype(complex)
-        kept = self._identity_from if out is spectrum and not subtract else self._rows
-        uniform, mode = self.kernel.uniform @ mean, (int(subtract), grid.uniform.stop, kept)
-        inner = native.call("convolve", grid.dtype, *mode, *self._arguments, spectrum, out)
-        out[:, grid.uniform] += -uniform if subtract else uniform
-        return 0.0 if self.kernel.out_degrees else inner + np.vdot(mean, uniform).real
+        if [(out.shape, out.dtype), (spectrum.shape, spectrum.dtype)] != self._spectra:
+            raise ValueError(
+                f"expected spectra of {self.kernel.size} and {len(self.kernel.uniform)} moments "
+                "on this grid"
+            )
+        kept = self._rows if subtract else self._identity_from
+        inner = self._convolve(subtract, kept, spectrum, out)
+        return 0.0 if self.kernel.out_degrees else inner
 
 
 @kept_with_grid

@@ -6,6 +6,8 @@ bits a value, which halves both the memory and the time to read it.
 
 from __future__ import annotations
 
+import sys
+
 import numpy as np
 
 from parallel_moz import native
@@ -21,14 +23,14 @@ class History:
 
     def __init__(self, problem: Problem, depth: int) -> None:
         self._problem, self._depth = problem, depth
-        self._residual, self._target = problem.vectors(2)
-        self._dtype, self._size = (
-            self._target.dtype,
-            self._target.view(self._target.real.dtype).size,
-        )
-        padded = self._size + -self._size % _BLOCK
-        self._changes = native.aligned_zeros((2, depth, padded), np.dtype(np.uint16))
+        residual, target = problem.vectors(2)  # the last of each
+        size = target.view(target.real.dtype).size
+        changes = native.aligned_zeros((2, depth, size + -size % _BLOCK), np.dtype(np.uint16))
+        self._dots = native.prepare("half_dots", target.dtype, size, changes[0], residual)
+        self._combine = native.prepare("half_combine", target.dtype, size, changes[1], target)
         self._gram = np.zeros((depth, depth))
+        # A problem that is not shared among ranks need have no `summed`.
+        self._summed = getattr(problem, "summed", np.asarray)
         self._stored, self._has_point = 0, False
 
     def clear(self) -> None:
@@ -55,9 +57,7 @@ class History:
         self._stored += self._has_point
         weights = self._weights(residual, damping)
         self._problem.precondition(residual, residual)
-        changes = (len(weights), weights, self._changes[1], self._newest)
-        arguments = (mixing, residual, self._target, share, x)
-        native.call("half_combine", self._dtype, self._size, *changes, *arguments)
+        self._combine(len(weights), weights, self._newest, mixing, residual, share, x)
         self._has_point = True
 
     @property
@@ -69,14 +69,12 @@ class History:
         """Of the changes whose sum comes nearest to cancelling the residual, which is kept."""
         used, newest = min(self._stored, self._depth), self._newest
         products = np.empty((2, used))
-        arguments = (used, self._changes[0], newest, residual, self._residual, products)
-        native.call("half_dots", self._dtype, self._size, *arguments)
+        self._dots(used, newest, residual, products)
         if not used:
             return np.zeros(0)
-        # A problem that is not shared among ranks need have no `summed`.
-        slopes, row = getattr(self._problem, "summed", np.asarray)(products)
+        slopes, row = self._summed(products)
         if self._has_point:
             self._gram[newest, :used] = self._gram[:used, newest] = row
-        gram = self._gram[:used, :used]
-        ridge = np.diag((_RIDGE + damping) * np.diag(gram) + np.finfo(float).tiny)
-        return -np.linalg.solve(gram + ridge, slopes)
+        gram = self._gram[:used, :used].copy()
+        gram.flat[:: used + 1] = (1 + _RIDGE + damping) * gram.diagonal() + sys.float_info.min
+        return -np.linalg.solve(gram, slopes)
