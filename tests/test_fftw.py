@@ -15,7 +15,7 @@ from parallel_moz.grid import fftw
 from parallel_moz.grid.grid import Grid
 from parallel_moz.grid.slabs import SlabTransform
 
-JOB = ["solvate", "example:ethanol", *QUICK_FLAGS]
+JOB = ["solvate", "example:ethanol", *QUICK_FLAGS, "--tol", "2e-4"]
 
 
 @pytest.mark.parametrize("dtype", [np.float32, np.float64])
@@ -38,7 +38,7 @@ def without(pattern, folder):
 
 @pytest.fixture(scope="module")
 def expected(ethanol):
-    return pytest.approx(solvate(ethanol, **QUICK).free_energy, abs=1e-3)
+    return pytest.approx(solvate(ethanol, **QUICK, tol=2e-4).free_energy, abs=1e-3)
 
 
 @pytest.mark.parametrize("ranks", [None, 2], ids=["alone", "shared"])

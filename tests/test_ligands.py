@@ -315,8 +315,9 @@ def test_a_missing_extra_says_how_to_install_it(monkeypatch):
 def test_the_command_saves_solves_and_repeats(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     run("parameterize", "--smiles", "CO", "-o", "methanol")
-    expected = solvate("methanol.prmtop", **QUICK).free_energy
-    values = moz_json("solvate", "--smiles", "CO", "-o", "a.h5", *QUICK_FLAGS, ranks=2)
+    expected = solvate("methanol.prmtop", **QUICK, tol=2e-4).free_energy
+    flags = (*QUICK_FLAGS, "--tol", "2e-4")
+    values = moz_json("solvate", "--smiles", "CO", "-o", "a.h5", *flags, ranks=2)
     assert values["free_energy"] == pytest.approx(expected, abs=1e-3)
     Path("job.toml").write_text(run("info", "a.h5", "--job"))
     assert f"{expected:.2f}" in run("run", "job.toml", "-q")

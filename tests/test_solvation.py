@@ -43,11 +43,20 @@ def test_solvers_agree(ethanol):
 
 
 def test_default_solver_falls_back_by_itself(ethanol, monkeypatch):
-    expected = solvate(ethanol, **QUICK).free_energy
+    expected = solvate(ethanol, **QUICK, tol=2e-4).free_energy
     monkeypatch.setattr("parallel_moz.functional.preconditioners.LocalPreconditioner.mixing", 1e4)
-    result = solvate(ethanol, **QUICK)
+    result = solvate(ethanol, **QUICK, tol=2e-4)
     assert [result.history[0].solver, result.history[-1].solver] == ["anderson", "newton"]
     assert result.free_energy == pytest.approx(expected, abs=1e-3)
+
+
+def test_the_split_stops_its_first_solve_sooner_and_loses_little(ethanol):
+    usual, tight = (solvate(ethanol, tol=tol) for tol in (1e-3, 5e-5))
+    ends = {step.stage: step.residual for step in usual.history}
+    assert ends["charged"] <= 1e-3
+    assert ends["uncharged"] <= 2e-3
+    assert min(step.residual for step in usual.history if step.stage == "uncharged") > 1e-3
+    assert usual.nonpolar == pytest.approx(tight.nonpolar, abs=0.003)
 
 
 def test_plain_hnc_runs_away(ethanol):

@@ -38,6 +38,9 @@ FIRST_MODEL_NOTE = (
 )
 # Trying an uncharged protein's pockets wet and dry can double its time, and leaves the total alone.
 _MOST_ATOMS_TRIED_UNCHARGED = 500
+# Of the split's uncharged solve only the free energy is kept, whose error is of second order. So
+# its residual is counted over at least this many molecules, and a small solute's can stop sooner.
+_UNCHARGED_MOLECULES = 4e4
 _log = logging.getLogger(__name__)
 
 
@@ -206,10 +209,13 @@ def _solve(calculation: Calculation) -> dict[str, Any]:
     if not field.is_polar:
         nonpolar = total = solve_wet_and_dry(calculation, "uncharged", last)
     else:
+        first = (
+            settings.tol * max(1, _UNCHARGED_MOLECULES / calculation.functional.molecules) ** 0.5
+        )
         if settings.split and len(field.solute) > _MOST_ATOMS_TRIED_UNCHARGED:
-            nonpolar = calculation.solve("uncharged")
+            nonpolar = calculation.solve("uncharged", first)
         elif settings.split:
-            nonpolar = solve_wet_and_dry(calculation, "uncharged")
+            nonpolar = solve_wet_and_dry(calculation, "uncharged", first)
         calculation.charge()
         total = solve_wet_and_dry(calculation, "charged", last)
     numbers = thermodynamics.excess_numbers(calculation)
