@@ -4,6 +4,7 @@ import json
 import os
 import random
 import signal
+import socket
 import subprocess
 import sys
 import time
@@ -202,3 +203,15 @@ def test_a_closed_pipe_gives_no_traceback():
     done = subprocess.run(line, stdout=writer, stderr=subprocess.PIPE, text=True, timeout=120)
     os.close(writer)
     assert (done.returncode, done.stderr) == (141, "")
+
+
+def test_unbuffered_output_is_written_in_whole_lines():
+    """Open MPI 5 would join an unfinished note to the JSON."""
+    reader, writer = socket.socketpair(type=socket.SOCK_DGRAM)  # it keeps each write apart
+    with reader, writer:
+        line = [sys.executable, "-u", "-m", "parallel_moz", *JOB]
+        subprocess.run(line, stdout=writer, stderr=writer, timeout=120, check=True)
+        writer.send(b"")
+        writes = list(iter(lambda: reader.recv(1 << 16), b""))
+    assert all(one.endswith(b"\n") for one in writes)
+    assert [json.loads(one)["converged"] for one in writes if one.startswith(b"{")] == [True]

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import argparse
 import gc
+import io
 import os
 import pkgutil
 import sys
@@ -56,13 +57,22 @@ def build_parser(wanted: str | None = None) -> argparse.ArgumentParser:
     return parser
 
 
+def _prepare_streams() -> None:
+    for stream in (sys.stdout, sys.stderr):
+        if not isinstance(stream, io.TextIOWrapper):
+            continue
+        stream.reconfigure(errors="replace")  # Å must not be an error on an ASCII terminal
+        # Under PYTHONUNBUFFERED a line and its end are written apart, and Open MPI 5 joins an
+        # unfinished line of one stream to the next of the other.
+        if stream.write_through:
+            stream.reconfigure(line_buffering=True, write_through=False)
+
+
 def main(arguments: Sequence[str] | None = None) -> int:
     """Run a subcommand, and return the exit status."""
     for name in _THREAD_VARIABLES:  # read when NumPy is first imported
         os.environ.setdefault(name, "1")
-    for stream in (sys.stdout, sys.stderr):  # Å must not be an error on an ASCII terminal
-        if hasattr(stream, "reconfigure"):
-            stream.reconfigure(errors="replace")
+    _prepare_streams()
 
     def run() -> int:
         words = sys.argv[1:] if arguments is None else list(arguments)
