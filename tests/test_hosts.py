@@ -65,7 +65,7 @@ def test_a_template_requeues_a_job_that_lost_a_node(
 
 def test_only_pencils_are_timed_at_the_pencils_rate(monkeypatch):
     def seconds():
-        return [cost.estimate((96, 96, 96), 16, ranks, Settings()).seconds for ranks in (8, 16)]
+        return [cost.estimate((96, 96, 96), 16, ranks, Settings()).seconds for ranks in (16, 32)]
 
     slabs, pencils = seconds()
     monkeypatch.setattr(cost, "PENCIL_TRANSFORM", 2 * cost.PENCIL_TRANSFORM)

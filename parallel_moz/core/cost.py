@@ -10,19 +10,25 @@ import math
 from dataclasses import dataclass
 
 from parallel_moz.core.settings import Settings
-from parallel_moz.grid.layout import Shape, choose_process_grid, pencil_batch, slab_batch
+from parallel_moz.grid.layout import (
+    Shape,
+    choose_process_grid,
+    pencil_batch,
+    slab_batch,
+    slab_rows,
+)
 from parallel_moz.solvers.anderson import DEPTH
 
 START_UP_BYTES, START_UP_SECONDS = 110e6, 0.3
 #: One step costs LOCAL + TRANSFORM log2(points) seconds for each moment at each point.
-LOCAL, TRANSFORM = 8e-9, 0.1e-9
+LOCAL, TRANSFORM = 4e-9, 0.1e-9
 #: The same as TRANSFORM, on pencils. It includes the packing of their two transpositions.
-PENCIL_TRANSFORM = 0.7e-9
+PENCIL_TRANSFORM = 1e-9
 #: Bytes a second for each rank, and seconds for each message.
 BANDWIDTH, LATENCY = 0.5e9, 5e-6
 
 # The evaluations of a small molecule and of a protein, and the points of their grids.
-_SMALL, _PROTEIN = (26, 5e4), (44, 5e5)
+_SMALL, _PROTEIN = (25, 5e4), (50, 5e5)
 _FIRST_GUESS = 10  # its cost with that of the pockets, in evaluations
 _WEIGHTED_FIELDS = {False: 2, True: 10}  # of the first bridge and of the learned one
 _PRECONDITIONER = (9, 2, 2, 1)  # the stacks that it transforms, with the learned bridge
@@ -68,12 +74,13 @@ def traffic(
     """
     stacks = 2 * (moments, _WEIGHTED_FIELDS[is_learned]) + _PRECONDITIONER * is_learned
     leaving = sum(1 - 1 / ranks for ranks in process_grid)
-    if process_grid[1] == 1:  # slabs send only the lines that cross the band
-        leaving, batch = leaving * math.pi / 4 * reach**2, slab_batch(planes)
-    else:
-        batch = pencil_batch(local_bytes / width)
-    rounds = sum(math.ceil(stack / batch) for stack in stacks)
-    return sum(stacks) * local_bytes * leaving, rounds * (sum(process_grid) - 2)
+    is_slab = process_grid[1] == 1
+    batch = slab_batch(planes) if is_slab else pencil_batch(local_bytes / width)
+    rounds = [min(batch, stack - start) for stack in stacks for start in range(0, stack, batch)]
+    fields: float = sum(rounds)
+    if is_slab:  # they send only the lines that cross the band, but whole vectors of planes
+        fields = math.pi / 4 * reach**2 * sum(slab_rows(size, planes) for size in rounds) / planes
+    return fields * local_bytes * leaving, len(rounds) * (sum(process_grid) - 2)
 
 
 def estimate(

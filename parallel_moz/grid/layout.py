@@ -8,8 +8,9 @@ from parallel_moz.support.errors import InputError
 
 Shape = tuple[int, int, int]
 
-# With this many planes a rank, slabs balance well and need one transposition instead of two.
-_SLAB_PLANES = 12
+# With this many planes a rank, slabs still fill their vectors, and balance to within a fifth. They
+# need one transposition instead of two, and a solve on them takes half the work of one on pencils.
+_SLAB_PLANES = 5
 # Moments share one all-to-all up to this many points a rank. More would fall out of the cache.
 _BATCH_POINTS = 500_000
 _BATCH_MOST = 16

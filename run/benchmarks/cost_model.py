@@ -26,7 +26,7 @@ from parallel_moz.parallel.launcher import launched_tasks
 REACH = load_solvent().constants.band * 0.6 / np.pi  # of water's band, on the default grid
 SIZES = (32, 48, 64, 96, 128)
 PENCIL_SIZES = (48, 64, 96, 128)
-PROJECTED = ((128, 1), (128, 16), (256, 16), (256, 128), (512, 128), (512, 1024), (1024, 4096))
+PROJECTED = ((128, 1), (128, 16), (256, 32), (256, 128), (512, 64), (512, 1024), (1024, 4096))
 
 
 def step_seconds(size: int) -> float:
@@ -110,7 +110,8 @@ def project() -> None:
     print("|---|---|---|---|---|---|")
     for size, ranks in PROJECTED:
         model = cost.estimate((size, size, size), 16, ranks, Settings(), True, REACH)
-        sent, _ = cost.traffic(4 * size**3 / ranks, 16, model.process_grid, True, reach=REACH)
+        local, planes = 4 * size**3 / ranks, size // model.process_grid[0]
+        sent, _ = cost.traffic(local, 16, model.process_grid, True, planes=planes, reach=REACH)
         layout = "{} x {}".format(*model.process_grid)
         cells = (
             ranks,

@@ -67,6 +67,8 @@ def ranks(freesolv: Path, peer: Peer) -> Iterator[Row]:
     alone, shared, apart = np.median([[run.seconds for run in row] for row in rounds], axis=0)
     yield "protein, 2 ranks against 1", versus(shared, alone)
     yield "  against two independent runs", f"{apart / 2 / shared:.0%} of their throughput"
+    _, shared, apart = np.median([[run.result["seconds"] for run in row] for row in rounds], axis=0)
+    yield "  the same, without starting Python and MPI", f"{apart / 2 / shared:.0%}"
 
 
 def memory(freesolv: Path, peer: Peer) -> Iterator[Row]:

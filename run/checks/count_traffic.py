@@ -7,6 +7,7 @@ model's figures. Only bytes for other hosts count, but every message does.
 from __future__ import annotations
 
 import json
+import math
 import os
 import sys
 from contextlib import suppress
@@ -54,7 +55,9 @@ def main() -> None:
     evaluations, *counts = team.sum(np.subtract(marks[-1], marks[0]))
     found = dict(zip(("wire", "sent", "messages"), np.divide(counts, evaluations), strict=True))
     reach = load_solvent().constants.band * 0.6 / np.pi
-    model = traffic(4 * SIZE**3 / team.size, MOMENTS, process_grid, is_learned=True, reach=reach)
+    planes = math.ceil(SIZE / process_grid[0])
+    local = 4 * planes * SIZE**2 / process_grid[1]
+    model = traffic(local, MOMENTS, process_grid, is_learned=True, planes=planes, reach=reach)
     if team.rank == 0:
         print(json.dumps(found | {"model_bytes": model[0], "model_messages": model[1]}))
 

@@ -37,6 +37,13 @@ def test_any_ranks_agree_with_the_scipy_back_end(world, ethanol, settings, allow
         assert shared.forces == pytest.approx(alone.forces, abs=1e-5)
 
 
+def test_thin_and_uneven_slabs_agree_with_one_rank(world, ethanol):
+    settings = QUICK | {"box": (24, 16, 14.4), "precision": "double", "tol": 1e-8, "order": 1}
+    shared, alone = (solvate(ethanol, comm=comm, **settings) for comm in (world, Team()))
+    assert (shared.grid, shared.process_grid) == ((30, 20, 18), [world.size, 1])
+    assert shared.free_energy == pytest.approx(alone.free_energy, abs=1e-8)
+
+
 def test_errors_reach_every_rank(world, ethanol):
     with pytest.raises(ConvergenceError, match="3 evaluations"):
         solvate(ethanol, comm=world, max_evaluations=3, **QUICK)
