@@ -9,6 +9,7 @@ import resource
 import shutil
 import signal
 import subprocess
+import sys
 import sysconfig
 import tempfile
 import time
@@ -44,7 +45,8 @@ def find_program(name: str) -> Path:
     ours = sysconfig.get_path("scripts")
     home = [os.path.join(os.environ["AMBERHOME"], "bin")] if os.environ.get("AMBERHOME") else []
     others = [one for one in os.get_exec_path() if os.path.realpath(one) != os.path.realpath(ours)]
-    found = shutil.which(name, path=os.pathsep.join([*home, *others, ours]))
+    from_setup = os.path.join(sys.prefix, "amber", "bin")
+    found = shutil.which(name, path=os.pathsep.join([*home, *others, from_setup, ours]))
     if found is None:
         raise InputError(
             f"GAFF parameters need AmberTools' {name}: set AMBERHOME to your AmberTools, "
