@@ -1,4 +1,4 @@
-"""Time a small step of a live calculation, with forces, for paracetamol's 20 atoms: live.py"""
+"""Time and errors of a small step of a live calculation, for paracetamol's 20 atoms: live.py"""
 
 from __future__ import annotations
 
@@ -30,22 +30,32 @@ def trajectory() -> np.ndarray:
     return np.array(frames)
 
 
-def timed(frames: np.ndarray, tol: float) -> dict[str, float]:
+def followed(frames: np.ndarray, tol: float) -> list[np.ndarray]:
+    """The milliseconds, evaluations, free energies and forces of the steps."""
     live, rows = LiveCalculation("example:paracetamol", tol=tol), []
     for positions in frames:
         started = time.process_time()
-        evaluations = live.update(positions).evaluations
-        rows.append([1000 * (time.process_time() - started), evaluations])
-    milliseconds, evaluations = np.mean(rows[_SKIPPED:], axis=0).round(1)
-    return {"milliseconds": milliseconds, "evaluations": evaluations}
+        step = live.update(positions)
+        milliseconds = 1000 * (time.process_time() - started)
+        rows.append([milliseconds, step.evaluations, step.free_energy, step.forces])
+    return [np.array(column) for column in zip(*rows[_SKIPPED:], strict=True)]
 
 
 def main() -> None:
     frames = trajectory()
     walk = frames[0] + np.random.default_rng(0).normal(0, 0.01, frames.shape).cumsum(axis=0)
     for name, path in {"1 fs of dynamics": frames, "0.01 Å at random": walk}.items():
-        for tol in (1e-3, 1e-4):
-            print(json.dumps({"step": name, "tol": tol} | timed(path, tol), ensure_ascii=False))
+        *_, energies, forces = followed(path, 1e-5)
+        for tol in (3e-3, 1e-3, 1e-4):
+            milliseconds, evaluations, *found = followed(path, tol)
+            figures = {
+                "milliseconds": milliseconds.mean(),
+                "evaluations": evaluations.mean(),
+                "energy_error": np.sqrt(np.mean((found[0] - energies) ** 2)),
+                "force_error": np.sqrt(np.mean((found[1] - forces) ** 2)),
+            }
+            rounded = {key: float(f"{value:.2g}") for key, value in figures.items()}
+            print(json.dumps({"step": name, "tol": tol} | rounded, ensure_ascii=False))
 
 
 if __name__ == "__main__":
