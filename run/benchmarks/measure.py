@@ -17,11 +17,13 @@ ONE_THREAD = {name: "1" for name in ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS")}
 
 @dataclass(frozen=True)
 class Run:
-    """Wall-clock seconds, the peak memory of the largest process in MB, and standard output."""
+    """Wall-clock seconds, the peak memory of the largest process in MB, standard output, and the
+    processor's seconds outside the operating system."""
 
     seconds: float
     megabytes: float
     output: str
+    user_seconds: float
 
     @property
     def result(self) -> dict:
@@ -45,7 +47,7 @@ def measure(*command: object, core: int | None = 0) -> Run:
         text = output.read()
     if status:
         raise SystemExit(f"failed: {' '.join(map(str, command))}\n{text[-2000:]}")
-    return Run(seconds, usage.ru_maxrss * 1024 / 1e6, text)
+    return Run(seconds, usage.ru_maxrss * 1024 / 1e6, text, usage.ru_utime)
 
 
 def moz(*arguments: object, ranks: int = 1, core: int = 0) -> Run:

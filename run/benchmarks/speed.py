@@ -100,11 +100,13 @@ def scaling(freesolv: Path, peer: Peer) -> Iterator[Row]:
         rows = np.vstack([np.c_[turned + cell * at, sites] for at in np.ndindex(copies)])
         np.savetxt(table, rows, "%.6f", ",", header="x,y,z,charge,sigma,epsilon", comments="")
         runs.append(moz("solvate", table, "-q", "--json", "--periodic", "--box", *cell * copies))
-    time, memory = (getattr(runs[1], k) / getattr(runs[0], k) for k in ("seconds", "megabytes"))
+    keys = ("seconds", "megabytes", "user_seconds")
+    time, memory, user = (getattr(runs[1], key) / getattr(runs[0], key) for key in keys)
     yield (
         "ten times the points and the atoms",
         f"{time:.1f} times the time ({runs[1].seconds:.0f} s), {memory:.1f} times the memory",
     )
+    yield "  outside the operating system", f"{user:.1f} times the time"
 
 
 def large(freesolv: Path, peer: Peer) -> Iterator[Row]:
