@@ -26,5 +26,9 @@ class Excess:
         self._direct.subtract(change, out)
 
     def add_density(self, excess: np.ndarray, out: np.ndarray) -> None:
+        product, factor = self.grid.field(), self.grid.field()
         for moment, reaction in zip(excess, self._direct.apply(excess), strict=True):
-            out -= self.grid.backward(moment) * self.grid.backward(reaction) / 2
+            self.grid.backward(moment, product)
+            product *= self.grid.backward(reaction, factor)
+            product /= 2
+            out -= product
