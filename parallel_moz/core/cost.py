@@ -13,6 +13,7 @@ from parallel_moz.core.settings import Settings
 from parallel_moz.grid.layout import (
     Shape,
     choose_process_grid,
+    largest_block,
     pencil_batch,
     slab_batch,
     slab_rows,
@@ -95,10 +96,9 @@ def estimate(
 
     `reach` is as in `traffic`.
     """
-    rows, columns = process_grid = choose_process_grid(shape, ranks)
+    _, columns = process_grid = choose_process_grid(shape, ranks)
     width = 4 if settings.precision == "single" else 8
-    planes = math.ceil(shape[0] / rows)
-    local = planes * math.ceil(shape[1] / columns) * shape[2]
+    planes, local = largest_block(shape, process_grid)
     # A spectrum's size over a field's. Where k_z is split, the rank with the least holds the most.
     held = min(1 / columns, reach)
     band = math.pi / 4 * columns * held * (reach**2 - held**2 / 3)

@@ -39,6 +39,12 @@ def blocks(size: int, ranks: int) -> list[slice]:
     return [slice(*pair) for pair in pairwise(edges)]
 
 
+def largest_block(shape: Shape, process_grid: tuple[int, int]) -> tuple[int, int]:
+    """The planes and the points of the rank that has the most."""
+    planes, lines = (-(-size // ranks) for size, ranks in zip(shape, process_grid, strict=False))
+    return planes, planes * lines * shape[2]
+
+
 def pencil_batch(local_points: float) -> int:
     """How many moments cross in one transposition of pencils with this many points a rank."""
     return max(1, min(_BATCH_MOST, int(_BATCH_POINTS // local_points)))

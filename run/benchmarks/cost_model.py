@@ -20,6 +20,7 @@ import numpy as np
 from parallel_moz import ConvergenceError, Settings, load_solvent, solvate
 from parallel_moz.core import cost
 from parallel_moz.grid.grid import Grid
+from parallel_moz.grid.layout import largest_block
 from parallel_moz.parallel.exchange import Exchange
 from parallel_moz.parallel.launcher import launched_tasks
 
@@ -110,8 +111,8 @@ def project() -> None:
     print("|---|---|---|---|---|---|")
     for size, ranks in PROJECTED:
         model = cost.estimate((size, size, size), 16, ranks, Settings(), True, REACH)
-        local, planes = 4 * size**3 / ranks, size // model.process_grid[0]
-        sent, _ = cost.traffic(local, 16, model.process_grid, True, planes=planes, reach=REACH)
+        planes, local = largest_block((size, size, size), model.process_grid)
+        sent, _ = cost.traffic(4 * local, 16, model.process_grid, True, planes=planes, reach=REACH)
         layout = "{} x {}".format(*model.process_grid)
         cells = (
             ranks,

@@ -7,7 +7,6 @@ model's figures. Only bytes for other hosts count, but every message does.
 from __future__ import annotations
 
 import json
-import math
 import os
 import sys
 from contextlib import suppress
@@ -18,6 +17,7 @@ import numpy as np
 
 from parallel_moz import ConvergenceError, load_solvent, solvate
 from parallel_moz.core.cost import traffic
+from parallel_moz.grid.layout import largest_block
 from parallel_moz.parallel.exchange import Exchange
 from parallel_moz.parallel.team import Team
 from parallel_moz.solvers.monitor import Step
@@ -55,9 +55,8 @@ def main() -> None:
     evaluations, *counts = team.sum(np.subtract(marks[-1], marks[0]))
     found = dict(zip(("wire", "sent", "messages"), np.divide(counts, evaluations), strict=True))
     reach = load_solvent().constants.band * 0.6 / np.pi
-    planes = math.ceil(SIZE / process_grid[0])
-    local = 4 * planes * SIZE**2 / process_grid[1]
-    model = traffic(local, MOMENTS, process_grid, is_learned=True, planes=planes, reach=reach)
+    planes, local = largest_block((SIZE, SIZE, SIZE), process_grid)
+    model = traffic(4 * local, MOMENTS, process_grid, is_learned=True, planes=planes, reach=reach)
     if team.rank == 0:
         print(json.dumps(found | {"model_bytes": model[0], "model_messages": model[1]}))
 
